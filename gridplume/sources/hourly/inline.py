@@ -16,6 +16,7 @@ import xarray as xr
 from gridplume.errors import InputError
 from gridplume.io.netcdf import checked_netcdf
 from gridplume.io.sniffing import corrupt
+from gridplume.io.xarray_private import NETCDF_LOCK
 from gridplume.sources.hourly.dates import Move, closing_hours
 
 ATTRIBUTE = "inline_files"
@@ -38,7 +39,8 @@ class InlineFile(NamedTuple):
         """Rates as (variable, stack), or None for a time that the file lacks."""
         if (record := self.records.get(seconds(time.astype("datetime64[h]")))) is None:
             return None
-        with open_netcdf(Path(self.path)) as file:
+        # An export reads the met in other threads meanwhile.
+        with NETCDF_LOCK, open_netcdf(Path(self.path)) as file:
             stored = {name: raw(file[name], record[0]).ravel() for name, _, _ in self.variables}
         checksum = 0
         for values in stored.values():
