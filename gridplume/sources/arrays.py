@@ -116,10 +116,20 @@ def rows_of(
 
 def records_of(sources: xr.Dataset, *, dropped: bool = False) -> Records:
     """The records of these sources, which `source` counts from 0."""
+    if not dropped and "emission" in sources.sizes and _has_all_records(sources):
+        return Records(*(array(sources, f"emission_{name}") for name in Records._fields))
     rows, owners = rows_of(sources, "emission", dropped=dropped)
     if not len(rows):
         return Emissions().records
     return Records(owners, *(array(sources, f"emission_{n}")[rows] for n in Records._fields[1:]))
+
+
+def _has_all_records(sources: xr.Dataset) -> bool:
+    """Whether no source was left out or moved, so that the records need no copy."""
+    if "source_number" not in sources.variables:
+        return False
+    numbers, owners = array(sources, "source_number"), array(sources, "emission_source")
+    return bool((owners[-1:] < len(numbers)).all() and (numbers == np.arange(len(numbers))).all())
 
 
 def runs_of(sources: xr.Dataset, *, dropped: bool = False) -> Runs:

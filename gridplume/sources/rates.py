@@ -1,6 +1,6 @@
 """Stack values and emission rates at given times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ from gridplume.sources.hourly.runs import spans
 from gridplume.sources.inventory import FIRE_FIELDS, VARYING, fire_field
 from gridplume.sources.options import TemporalFactors
 from gridplume.sources.smoke.schedules import Schedules
-from gridplume.sources.temporal import as_times, record_rates, shares
+from gridplume.sources.temporal import RecordRates, as_times, shares
 from gridplume.text import quoted
 
 
@@ -50,22 +50,29 @@ class RateTable:
     ) -> None:
         self._records = records = records_of(sources, dropped=dropped)
         self._series = series = Series(sources, emissions=True, dropped=dropped)
-        self._monthly = array(sources, "emission_monthly") if len(records.source) else np.empty(0)
         self._factors, self._schedules = factors, Schedules.of(sources, factors)
-        self._replacement = series.of_records(records.source, records.pollutant)
         self._zero_if_uncovered = series.has_values & (
             sources.attrs.get("uncovered_hours") == "zero"
         )
         self._burns = Burns(sources) if "fire" in sources.variables and not dropped else None
         self._last: tuple[bytes, np.ndarray] | None = None
-        self.pollutant = np.r_[records.pollutant, series.field]
-        self.source = np.r_[records.source, series.owner]
-        rows = rows_of(sources, "emission", dropped=dropped)[0]
-        self._schedule = array(sources, "emission_schedule")[rows] if self._schedules else 0
+        self.pollutant, self.source = records.pollutant, records.source
+        if len(series):
+            self._replacement = series.of_records(records.source, records.pollutant)
+            self.pollutant = np.r_[self.pollutant, series.field]
+            self.source = np.r_[self.source, series.owner]
+
+        def of_records(name: str) -> np.ndarray:
+            return array(sources, name)[rows_of(sources, "emission", dropped=dropped)[0]]
+
+        monthly = array(sources, "emission_monthly") if len(records.source) else np.empty(0)
+        which = of_records("emission_schedule") if self._schedules else 0
+        self._record_rates = RecordRates(records, monthly, which)
+        # Where the entries of each record and series start, and their factors
         self._split: tuple[np.ndarray, np.ndarray] | None = None
         if "split_factor" in sources.variables:
             runs = rows_of(sources, "run", dropped=dropped)[0][series.rows[series.first]]
-            chosen = [array(sources, "emission_split")[rows]]
+            chosen = [of_records("emission_split")]
             chosen += [array(sources, "run_split")[runs]] if len(runs) else []
             self._speciate(array(sources, "split_factor"), np.concatenate(chosen))
         self._prepare_inline(sources, "dropped_number" if dropped else "source_number")
@@ -74,10 +81,10 @@ class RateTable:
         """Each entry becomes one for each species of its row of `factors`."""
         splits, species = np.nonzero(factors)
         counts = np.bincount(splits, minlength=len(factors))[chosen]
-        entry = np.repeat(np.arange(len(chosen)), counts)
         cells = spans(np.searchsorted(splits, np.arange(len(factors)))[chosen], counts)
-        self._split = entry, factors[splits, species][cells]
-        self.pollutant, self.source = species[cells], self.source[entry]
+        self._split = np.r_[0, np.cumsum(counts)], factors[splits, species].take(cells)
+        self.pollutant = species.astype(np.int32).take(cells)
+        self.source = np.repeat(self.source, counts)
 
     def _prepare_inline(self, sources: xr.Dataset, label: str) -> None:
         """Files of the same stacks and species, such as one for each day, share their entries."""
@@ -93,14 +100,49 @@ class RateTable:
             self._inline[key][1].append(file)
 
     def at(self, time: np.datetime64 | str) -> np.ndarray:
-        """Each entry's rate in the hour that holds `time`. While none varies, it is one array."""
+        """Each entry's rate in the hour that holds `time`."""
+        rates = self._before_split(time)
+        if not self._split:
+            return rates
+        starts, factors = self._split
+        split = np.repeat(rates[: len(starts) - 1], np.diff(starts)) * factors
+        return np.r_[split, rates[len(starts) - 1 :]]
+
+    def sums(self, cells: np.ndarray, size: int) -> Callable[[np.datetime64], np.ndarray]:
+        """A function of the time that adds each entry's rate to its cell, of `size` cells.
+
+        While no rate varies, it returns the same array.
+        """
+        matrix, last = None, None
+        if self._split:
+            from scipy.sparse import csc_array
+
+            starts, factors = self._split
+            starts = np.r_[starts, np.arange(len(factors), len(cells)) + 1]
+            factors = np.r_[factors, np.ones(len(cells) - len(factors))]
+            index = np.int32 if max(size, len(cells)) < 2**31 else np.int64
+            columns = factors, cells.astype(index), starts.astype(index)
+            matrix = csc_array(columns, (size, len(starts) - 1))
+
+        def at(time: np.datetime64) -> np.ndarray:
+            nonlocal last
+            rates = self._before_split(time)
+            if last is None or last[0] is not rates:
+                found = np.bincount(cells, rates, size) if matrix is None else matrix @ rates
+                last = rates, found.astype(float, copy=False)
+            return last[1]
+
+        return at
+
+    def _before_split(self, time: np.datetime64 | str) -> np.ndarray:
+        """The rates of the records, the series and the inline files."""
         times = as_times(time)
         share = self._schedules.at(times[0]) if self._schedules else shares(times, self._factors)
         state = b"".join(part.tobytes() for part in share)
         varies = len(self._series) or self._inline or self._burns
         if self._last and self._last[0] == state and not varies:
             return self._last[1]
-        rates = record_rates(self._records, self._monthly, share, self._schedule)
+        rates = self._record_rates.at(share)
         if self._burns:
             # A fire with dates keeps to its own cycle, whatever the stacks' profiles say.
             owners = self._records.source
@@ -112,8 +154,6 @@ class RateTable:
             covering, values = next(self._series.at(times))
             hourly[covering], replaced[covering] = values, True
             rates = np.r_[np.where(replaced[self._replacement], 0, rates), hourly]
-        if self._split:
-            rates = rates[self._split[0]] * self._split[1]
         for (_, numbers), (stacks, files) in self._inline.items():
             read = (file.read(times[0]) for file in files if len(stacks))
             block = next((each[:, stacks] for each in read if each is not None), None)
@@ -255,11 +295,12 @@ def emission_rates(
         report_lacking(sources, Series(sources, emissions=True), times, emissions=True)
     wanted, order = np.unique([known[name] for name in names], return_inverse=True)
     table = RateTable(sources, factors)
-    entries = np.flatnonzero(np.isin(table.pollutant, wanted))
-    cells = np.searchsorted(wanted, table.pollutant[entries]) * count + table.source[entries]
+    # The other pollutants go to a last row.
+    rows = np.full(len(known), len(wanted))
+    rows[wanted] = np.arange(len(wanted))
+    rates_at = table.sums(rows[table.pollutant] * count + table.source, (len(wanted) + 1) * count)
     for step, time in enumerate(times):
-        rates = np.bincount(cells, table.at(time)[entries], len(wanted) * count)
-        result[step] = rates.reshape(len(wanted), count)[order]
+        result[step] = rates_at(time).reshape(-1, count)[order]
     return result
 
 
@@ -270,8 +311,7 @@ def _totals(
     result = np.zeros((len(times), len(pollutants(sources))))
     if result.size:
         table = RateTable(sources, factors, dropped=dropped)
-        for row, time in zip(result, times, strict=True):
-            row[:] = np.bincount(table.pollutant, table.at(time), len(row))
+        result[:] = list(map(table.sums(table.pollutant, result.shape[1]), times))
     return result
 
 

@@ -27,18 +27,26 @@ def as_times(times: ArrayLike) -> np.ndarray:
     return np.atleast_1d(np.asarray(times, "datetime64[s]"))
 
 
-def record_rates(
-    records: Records, monthly: np.ndarray, share: Shares, which: np.ndarray | int = 0
-) -> np.ndarray:
-    """The rates of records, each by the entry `which` of the shares."""
-    annual, rows = records.period == PER_YEAR, np.flatnonzero(records.period >= 0)
-    rates = (
-        records.amount * np.r_[share.of_mean_rate, share.of_year][which + annual * len(share.month)]
-    )
-    if len(rows):
-        own = which if isinstance(which, int) else which[rows]
-        rates[rows] = monthly[records.period[rows], share.month[own]] * share.of_month[own]
-    return rates
+class RecordRates:
+    """The rates of records, each by the entry `which` of an hour's shares."""
+
+    def __init__(self, records: Records, monthly: np.ndarray, which: np.ndarray | int = 0) -> None:
+        self._amount, self._monthly = records.amount, monthly
+        self._by_month = np.flatnonzero(records.period >= 0)
+        self._month_rows = records.period[self._by_month]
+        self._month_which = which if isinstance(which, int) else which[self._by_month]
+        annual = records.period == PER_YEAR
+        # The columns of a table mostly share their period, and then one number serves them all.
+        alike = isinstance(which, int) and (annual.all() or not annual.any())
+        self._slot = 2 * which + (annual[:1] if alike else annual).astype(np.intp)
+
+    def at(self, share: Shares) -> np.ndarray:
+        slots = np.column_stack([share.of_mean_rate, share.of_year]).ravel()
+        rates, which = self._amount * slots.take(self._slot), self._month_which
+        if len(self._by_month):
+            totals = self._monthly[self._month_rows, share.month[which]]
+            rates[self._by_month] = totals * share.of_month[which]
+        return rates
 
 
 def shares(times: np.ndarray, factors: TemporalFactors | None = None) -> Shares:

@@ -1,8 +1,7 @@
 """The emissions of located stacks."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from copy import copy
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -33,42 +32,50 @@ class StackEmissions:
         self.releases = _locate(run)
         self.ids = run.ids[self.releases.source]
         self._inside = run.source_index[self.releases.source]
-        self._last: tuple[np.ndarray, bytes, Rates] | None = None
+        self._rates: dict[bytes, Callable[[np.datetime64], Rates]] = {}
 
     def __getstate__(self) -> dict:
-        return {k: v for k, v in vars(self).items() if k != "_tables"} | {"_last": None}
-
-    @cached_property
-    def _tables(self) -> tuple[RateTable, RateTable, np.ndarray]:
-        """With each entry's place in (pollutant, release), where a last release is all outside."""
-        kept, dropped = (RateTable(self._sources, self._factors, dropped=d) for d in (False, True))
-        release = np.full(self._sources.sizes["source"], len(self._inside))
-        release[self._inside] = np.arange(len(self._inside))
-        return (
-            kept,
-            dropped,
-            kept.pollutant * np.int64(len(self._inside) + 1) + release[kept.source],
-        )
+        return vars(self) | {"_rates": {}}
 
     def check(self, times: np.ndarray) -> None:
         # The run has dealt with stack values, and stacks outside put nothing in the files.
         report_uncovered(self._sources.isel(source=self._inside), times, stacks=False)
 
     def at(self, time: np.datetime64, wanted: np.ndarray) -> Rates:
-        kept, left_out, cells = self._tables
-        rates, count = kept.at(time), len(self.pollutants)
-        dropped = np.bincount(left_out.pollutant, left_out.at(time), count).astype(float)
-        state = wanted.tobytes() + dropped.tobytes()
-        if not (self._last and self._last[0] is rates and self._last[1] == state):
-            size = count * (len(self._inside) + 1)
-            every = (
-                np.bincount(cells, rates, size)
-                .astype(float, copy=False)
-                .reshape(count, len(self._inside) + 1)
-            )
-            found = Rates(every[wanted, :-1], every.sum(axis=1) + dropped, every[:, -1], dropped)
-            self._last = rates, state, found
-        return self._last[2]
+        if (key := wanted.tobytes()) not in self._rates:
+            self._rates = {key: self._prepare(wanted)}
+        return self._rates[key](time)
+
+    def _prepare(self, wanted: np.ndarray) -> Callable[[np.datetime64], Rates]:
+        """Entries add up in one array: (wanted pollutant, release), then the rest by pollutant."""
+        kept, left_out = (RateTable(self._sources, self._factors, dropped=d) for d in (False, True))
+        count, releases = len(self.pollutants), len(self._inside)
+        size = len(wanted) * releases
+        start, release = (
+            np.full(n, -size - releases - 1) for n in (count, self._sources.sizes["source"])
+        )
+        start[wanted] = np.arange(len(wanted)) * releases
+        release[self._inside] = np.arange(releases)
+        cells = start.take(kept.pollutant)
+        cells += release.take(kept.source)
+        rest = np.flatnonzero(cells < 0)
+        cells[rest] = size + kept.pollutant[rest] + count * (release[kept.source[rest]] < 0)
+        kept_at = kept.sums(cells, size + 2 * count)
+        dropped_at = left_out.sums(left_out.pollutant, count)
+        last: tuple[np.ndarray, np.ndarray, Rates] | None = None
+
+        def at(time: np.datetime64) -> Rates:
+            nonlocal last
+            sums, dropped = kept_at(time), dropped_at(time)
+            if last is None or last[0] is not sums or (last[1] != dropped).any():
+                released = sums[:size].reshape(len(wanted), releases)
+                inside, outside = sums[size:].reshape(2, count)
+                total = inside + outside + dropped
+                total[wanted] += released.sum(axis=1)
+                last = sums, dropped, Rates(released, total, outside, dropped)
+            return last[2]
+
+        return at
 
     def during(self, times: np.ndarray) -> tuple[Self, np.ndarray]:
         # Sources outside the grid stay, for the balance. So does one release, if none burns.

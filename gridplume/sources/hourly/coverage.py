@@ -14,7 +14,7 @@ from gridplume.sources.gaps import Filled
 from gridplume.sources.hourly import runs as run
 from gridplume.sources.hourly.inline import inline_files
 from gridplume.sources.inventory import FIRE_FIELDS, STACK_FIELDS, VARYING
-from gridplume.sources.temporal import as_times, record_rates, shares
+from gridplume.sources.temporal import RecordRates, as_times, shares
 from gridplume.tables.problems import examples, setting
 from gridplume.text import quoted, show_time
 
@@ -246,7 +246,7 @@ def _own_mass(sources: xr.Dataset, series: Series, times: np.ndarray) -> np.ndar
     records, found = records.take(np.flatnonzero(found >= 0)), found[found >= 0]
     for month in np.unique(months := times.astype("datetime64[M]")):
         own = times[months == month]
-        rates = record_rates(records, array(sources, "emission_monthly"), shares(own[:1]))
+        rates = RecordRates(records, array(sources, "emission_monthly")).at(shares(own[:1]))
         mass += np.bincount(records.pollutant, rates * series.lacking(own)[found], len(mass))
     return mass * 3600
 
