@@ -36,7 +36,7 @@ def original_rows(inventory: Inventory, *, gaps_allowed: bool) -> np.ndarray:
     Any other shared id is a problem.
     """
     count = len(inventory.ids)
-    if pd.Index(inventory.ids, dtype=object).is_unique:
+    if len(set(inventory.ids.tolist())) == count:
         return np.arange(count)
     original, empty = first_rows(inventory, gaps_allowed=gaps_allowed)
     repeat = (original != np.arange(count)) & (inventory.ids != "")

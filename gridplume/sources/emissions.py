@@ -57,22 +57,27 @@ class Emissions:
     def in_order(self) -> Records:
         """The records by source and pollutant."""
         batches = [each for each in self._batches if len(each.source)]
-        if not batches or not all(map(_is_column, batches)):
+        count, size = sum(len(each.source) for each in batches), len(batches)
+        if (
+            not batches
+            or not all(map(_is_column, batches))
+            or (sources := 1 + max(each.source[-1] for each in batches)) * size > 4 * count
+        ):
             keys = self.records.source * np.int64(len(self.units)) + self.records.pollutant
             return self.records.take(np.argsort(keys, kind="stable"))
-        # The columns of a table are dealt out, which is several times faster than sorting.
+        # The columns of a table are laid side by side, which is several times faster than sorting.
         batches.sort(key=lambda each: each.pollutant[0])
-        counts = np.zeros(max(each.source[-1] for each in batches) + 1, int)
-        for each in batches:
-            counts[each.source] += 1
-        sources = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-        numbers, amounts = np.empty(len(sources), np.int32), np.empty(len(sources))
-        free = np.cumsum(counts) - counts
-        for number, each in enumerate(batches):
-            places = free[each.source]
-            numbers[places], amounts[places], free[each.source] = number, each.amount, places + 1
-        pollutants, periods = np.array([(e.pollutant[0], e.period[0]) for e in batches], np.int32).T
-        return Records(sources, pollutants[numbers], periods[numbers], amounts)
+        table = np.zeros((sources, size))
+        # A few rows at a time, which stay in the processor's cache
+        for first in range(0, sources, 4096):
+            for column, each in zip(table.T, batches, strict=True):
+                own = slice(*np.searchsorted(each.source, [first, first + 4096]))
+                column[own if len(each.source) == sources else each.source[own]] = each.amount[own]
+        kinds = np.array([(each.pollutant[0], each.period[0]) for each in batches], np.int32).T
+        owners = np.arange(sources, dtype=np.int32).repeat(size)
+        pollutants, periods = np.tile(kinds, sources)
+        records = Records(owners, pollutants, periods, table.ravel())
+        return records if count == table.size else records.take(np.flatnonzero(records.amount))
 
     def renumber(self, numbers: np.ndarray) -> None:
         self._batches = [self.records._replace(source=numbers[self.records.source])]
@@ -192,7 +197,7 @@ class Emissions:
 
 def _is_column(records: Records) -> bool:
     """Whether they are of one pollutant and period, and of distinct sources in order."""
-    same = all((column == column[0]).all() for column in (records.pollutant, records.period))
+    same = all(not each.strides[0] or not np.ptp(each) for each in records[1:3])
     return bool(same and (records.source[1:] > records.source[:-1]).all())
 
 

@@ -13,7 +13,7 @@ from gridplume.sources.hourly.inline import inline_files, seconds
 from gridplume.sources.inventory import UNITS
 from gridplume.sources.temporal import as_times
 
-_RUNS_AT_ONCE = 10_000
+_RUNS_AT_ONCE, _VALUES_AT_ONCE = 10_000, 32_768
 # The variables of SMOKE's chain
 _CHAIN = ("species", "split_", "schedule_", "profile_", "holiday_")
 
@@ -43,7 +43,10 @@ def fingerprint(sources: xr.Dataset, until: np.datetime64 | None = None) -> str:
         if values.dtype.kind in "OUT":
             digest.update("\0".join(map(str, values.tolist())).encode())
         else:
-            digest.update(np.ascontiguousarray(values, "<f8").data)
+            flat = values.reshape(-1)
+            for first in range(0, len(flat), _VALUES_AT_ONCE):
+                piece = flat[first : first + _VALUES_AT_ONCE]
+                digest.update(np.ascontiguousarray(piece, "<f8").data)
 
     for name in ("source", *UNITS, "no_rise", "group"):
         if name in sources.variables:

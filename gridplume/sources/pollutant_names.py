@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 FILLER = r"(emissions?|emis|rate|annual)"
 _DECORATION = re.compile(
@@ -43,6 +44,7 @@ def _words(name: str) -> list[str]:
     return [word for word in re.findall(r"[^\W_]+", text) if not _DECORATION.fullmatch(word)]
 
 
+@lru_cache(maxsize=65_536)
 def identity(name: str) -> str:
     """What is left of a name without its spelling: `SO₂ Mass` and `sulphur dioxide` give so2."""
     key = "".join(_words(name))

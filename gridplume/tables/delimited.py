@@ -24,6 +24,14 @@ class Cells(NamedTuple):
     widths: np.ndarray
 
 
+def joined(parts: Sequence[Cells]) -> Cells:
+    """The rows of one part after another."""
+    columns, lines, widths = zip(*parts, strict=True)
+    chunks = ([c for each in own for c in each.chunks] for own in zip(*columns, strict=True))
+    whole = [pa.chunked_array(own, pa.string()) for own in chunks]
+    return Cells(whole, np.concatenate(lines), np.concatenate(widths))
+
+
 def split_line(line: str, separator: str) -> list[str]:
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -38,8 +46,9 @@ def split_regular(
     """The fast way, for rows of equal length on one line each. None for any other text."""
     width = len(split_line(data[: data.find(b"\n")].decode(), separator))
     present = [str(position) for position in wanted if position < width]
+    quoted = b'"' in data
     if not present or (
-        b'"' in data and (count_bytes(data, '"') % 2 or f'{separator} "'.encode() in data)
+        quoted and (count_bytes(data, '"') % 2 or f'{separator} "'.encode() in data)
     ):
         return None
     try:
@@ -60,7 +69,7 @@ def split_regular(
     except pa.ArrowInvalid:
         return None
     rows = table.num_rows
-    if rows != count_bytes(data, "\n"):
+    if quoted and rows != count_bytes(data, "\n"):
         return None
     blank = pa.chunked_array([pa.repeat("", rows)])
     columns = [table[str(position)] if position < width else blank for position in wanted]

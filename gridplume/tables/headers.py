@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from gridplume.text import listed, quoted
 from gridplume.units import known_conversion, linear_conversion
 
 _BRACKETS = re.compile(r"[\[({（［]([^\[\](){}（）［］]*)[\])}）］]")
+_GAP = re.compile(r"[\s_,/-]+(in[\s_]+)?|(?=°)|(?=TPY$)")
 _FALLBACK = 10_000
 _QUANTITIES = {
     "m": "a length",
@@ -71,6 +72,7 @@ class MatchedColumn(NamedTuple):
             return table.numbers(self.position, zero_counts=zero_counts) * self.scale + self.offset
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A name without its case, blanks and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
@@ -85,15 +87,14 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return header.strip(), None
 
 
-def readings(header: str) -> Iterator[tuple[str, str | None]]:
+@lru_cache(maxsize=4096)
+def readings(header: str) -> tuple[tuple[str, str | None], ...]:
     """Each way to see a header as a name and a unit, the longest unit first."""
     name, unit = split_unit(header)
-    yield name, unit
-    if unit is None:
-        # No unit has more than a few words.
-        for gap in list(re.finditer(r"[\s_,/-]+(in[\s_]+)?|(?=°)|(?=TPY$)", name[:200]))[-5:]:
-            if gap.start() > 0 and name[gap.end() :]:
-                yield name[: gap.start()], name[gap.end() :]
+    # No unit has more than a few words.
+    gaps = [] if unit else list(_GAP.finditer(name[:200]))[-5:]
+    cuts = ((name[: gap.start()], name[gap.end() :]) for gap in gaps)
+    return (name, unit), *filter(all, cuts)
 
 
 def recognise(header: str, fields: Mapping[str, Field]) -> tuple[str, int, str | None] | None:
@@ -101,9 +102,10 @@ def recognise(header: str, fields: Mapping[str, Field]) -> tuple[str, int, str |
     for attempt, (name, unit) in enumerate(readings(header)):
         wanted = plain(name)
         for key, field in fields.items():
-            rank = 0 if wanted == key.replace("_", "").lower() else field.ranks.get(wanted)
-            sure = not attempt and not field.needs_unit
-            if rank is not None and (sure or known_conversion(unit or "", field.unit or "")):
+            rank = 0 if wanted == plain(key) else field.ranks.get(wanted)
+            if rank is not None and (
+                not (attempt or field.needs_unit) or known_conversion(unit or "", field.unit or "")
+            ):
                 return key, rank, unit
     return None
 

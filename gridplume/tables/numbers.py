@@ -25,10 +25,11 @@ def as_numpy(cells: pa.ChunkedArray | pa.Array) -> np.ndarray:
     return cells.to_numpy(zero_copy_only=False)
 
 
-def holds(cells: pa.ChunkedArray, mark: bytes) -> bool:
+def holds(cells: pa.ChunkedArray, *marks: bytes, any_case: bool = False) -> bool:
     """A quick test of a text column's bytes. It may also see rows that were sliced off."""
+    texts = (bytes(chunk.buffers()[2] or b"") for chunk in cells.chunks)
     return any(
-        mark in (chunk.buffers()[2] or pa.py_buffer(b"")).to_pybytes() for chunk in cells.chunks
+        m in text for text in (map(bytes.lower, texts) if any_case else texts) for m in marks
     )
 
 
@@ -37,7 +38,7 @@ def plain_numbers(cells: pa.ChunkedArray) -> np.ndarray | None:
     try:
         if not pc.min(pc.binary_length(cells)).as_py():
             cells = pc.if_else(pc.equal(cells, ""), pa.scalar(None, cells.type), cells)
-        return np.array(as_numpy(pc.cast(cells, pa.float64())))
+        return np.require(as_numpy(pc.cast(cells, pa.float64())), requirements="W")
     except pa.ArrowInvalid:
         return None
 

@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 from gridplume.errors import InputError, warn
 from gridplume.tables import delimited, gis, limits, typed_files
 from gridplume.tables.headers import Field, recognise, split_unit
-from gridplume.tables.numbers import as_numpy
+from gridplume.tables.numbers import as_numpy, holds
 from gridplume.tables.problems import examples
 from gridplume.tables.table import Table
 from gridplume.tables.text_file import TextFile, file_kind
@@ -90,24 +90,34 @@ def _read_text(file: TextFile, fields: Mapping[str, Field], max_rows: int | None
     blocks, origin = [], str(file.path)
     for line, block in file.blocks():
         limits.check_rows(origin, line - HEADER_SEARCH_ROWS, max_rows)
-        blocks.append(block)
-    while blocks and not blocks[-1].rstrip(b"\n"):
+        blocks.append((line, block))
+    while blocks and blocks[-1][1].isspace():
         blocks.pop()
-    data = b"".join([*blocks[:-1], *(last.rstrip(b"\n") for last in blocks[-1:]), b"\n"])
-    del blocks
-    if data.isspace():
+    if not blocks:
         raise InputError(f"{origin} is empty. Check that it is the right file.")
-    head = data[: 2 * limits.MAX_LINE_BYTES].split(b"\n", HEADER_SEARCH_ROWS)[:-1]
+    blocks[-1] = blocks[-1][0], blocks[-1][1].rstrip(b"\n") + b"\n"
+    top = b""
+    while blocks and len(top) < 2 * limits.MAX_LINE_BYTES:
+        top += blocks.pop(0)[1]
+    head = top[: 2 * limits.MAX_LINE_BYTES].split(b"\n", HEADER_SEARCH_ROWS)[:-1]
     separator, skipped = _find_separator([line.decode() for line in head], fields)
-    start = sum(len(line) + 1 for line in head[:skipped])
     headers, height = _read_header(head[skipped:], skipped + 1, separator, origin)
-    start += sum(len(line) + 1 for line in head[skipped : skipped + height])
-    data, first_line = data[start:], skipped + height + 1
+    first_line = skipped + height + 1
+    blocks.insert(0, (first_line, top[sum(len(line) + 1 for line in head[: first_line - 1]) :]))
     # A spare column shows what lies beyond the header.
     wanted = range(len(headers) + 1)
-    cells = delimited.split_regular(data, first_line, separator, wanted) or delimited.gather(
-        _without_empty_ends(data, first_line, separator, origin, len(headers)), wanted
-    )
+    parts = []
+    for line, block in blocks:
+        if (part := delimited.split_regular(block, line, separator, wanted)) is None:
+            break
+        parts.append(part)
+    if len(parts) == len(blocks):
+        cells = delimited.joined(parts)
+    else:
+        data = b"".join(block for _, block in blocks)
+        del parts, blocks
+        rows = _without_empty_ends(data, first_line, separator, origin, len(headers))
+        cells = delimited.gather(rows, wanted)
     cells = _without_comments(cells, len(headers), origin)
     table = Table(
         origin,
@@ -231,9 +241,10 @@ def _drop_rows_without_data(table: Table) -> None:
     for header, column in zip(table.headers, table.columns, strict=True):
         cells = column if len(rows) == len(table) else column.take(rows)
         if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-            cells = pc.utf8_trim_whitespace(pc.fill_null(cells, ""))
-            filled[rows] += as_numpy(pc.not_equal(pc.utf8_ltrim(cells, "-"), ""))
-            if header:
+            cells = pc.utf8_trim_whitespace(pc.fill_null(cells, "") if cells.null_count else cells)
+            bare = pc.ascii_ltrim(cells, "-") if holds(cells, b"-") else cells
+            filled[rows] += as_numpy(pc.binary_length(bare)) > 0
+            if header and holds(cells, header.encode()):
                 repeats[rows] += as_numpy(pc.equal(cells, header))
         else:
             filled[rows] += ~as_numpy(pc.is_null(cells, nan_is_null=True))

@@ -86,7 +86,9 @@ def first_bytes(path: Path) -> bytes:
 
 def count_bytes(data: bytes, character: str) -> int:
     """Several times faster than `bytes.count`."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(character)))
+    text, step = np.frombuffer(data, np.uint8), 1 << 18
+    pieces = (text[at : at + step] for at in range(0, len(text), step))
+    return sum(int(np.count_nonzero(piece == ord(character))) for piece in pieces)
 
 
 class TextFile:
@@ -107,13 +109,13 @@ class TextFile:
         """Whole lines, many at a time, each block with the number of its first line."""
         line, rest = 1, b""
         for chunk in self._chunks(size or BLOCK_BYTES):
-            data = rest + chunk
+            end = chunk.rfind(b"\n") + 1
             # A final \r may be half of a \r\n.
-            end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-            block, rest = self._tidy(data[:end], line), data[end:]
-            if block:
+            if end := chunk.rfind(b"\r", end, -1) + 1 or end:
+                block, rest = self._tidy(rest + memoryview(chunk)[:end], line), b""
                 yield line, block
-            line += count_bytes(block, "\n")
+                line += count_bytes(block, "\n")
+            rest += chunk[end:]
             self._check_lines(rest, line)
         if rest := rest.rstrip(b"\x1a"):
             self.ends_with_newline = rest.endswith(b"\r")

@@ -26,7 +26,7 @@ from gridplume.sources.stand_ins import STAND_INS
 from gridplume.sources.validation import check_emission, warn_unlikely_table
 from gridplume.tables import headers
 from gridplume.tables.headers import Field, MatchedColumn, plain
-from gridplume.tables.numbers import as_numpy
+from gridplume.tables.numbers import as_numpy, holds
 from gridplume.tables.problems import examples, setting
 from gridplume.tables.table import Table
 from gridplume.text import counted, listed, quoted
@@ -263,7 +263,8 @@ def _drop_totals(
     """A row of sums would count every emission twice. But Total is also a firm with stacks."""
     named = np.zeros(len(table), bool)
     for at in {label, *range(min(len(table.columns), 2))}:
-        named |= as_numpy(pc.match_substring_regex(table.cells(at), _TOTAL, ignore_case=True))
+        if holds(cells := table.cells(at), b"tota", b"sum", b"gesamt", any_case=True):
+            named |= as_numpy(pc.match_substring_regex(cells, _TOTAL, ignore_case=True))
     # Whatever its label, the last row may be one if it has gaps that other rows have not.
     blank = np.array(
         [
@@ -318,14 +319,16 @@ def read_emissions(
     }
     for position, values in columns.items():
         check_emission(quoted(table.headers[position]), values, table.place, table.problems)
-        blanks += int(np.isnan(values).sum())
+        blanks += int(np.count_nonzero(np.isnan(values)))
         if hours is not None and position in emitted.masses:
             fires.refuse_undated(table, position, values, hours)
             values /= hours
     for name, rate, position, rows in found:
         number = emissions.number(name, rate.unit, table.origin)
         with np.errstate(over="ignore"):
-            emissions.add_rates(number, sources[rows], columns[position][rows] * rate.scale, rate)
+            amounts = columns[position][rows]
+            amounts *= rate.scale
+            emissions.add_rates(number, sources[rows], amounts, rate)
     if blanks:
         inventory.notes.append(f"{counted(blanks, 'blank emission cell')} taken as no emission.")
 
