@@ -80,9 +80,7 @@ OUTPUT = {
     "compress": _switch("--compress", "Write NetCDF-4, for a model that was built with it."),
 }
 TASKS = {
-    "workers": option(
-        int, "N", "Above 1, in a local dask cluster. Default: all cores, no cluster."
-    ),
+    "workers": option(int, "N", "Worker processes; any that die are replaced. Default: all cores."),
     "scheduler": option(str, "ADDRESS", "Use a running dask scheduler."),
     "memory": option(str, "SIZE", "Memory for each worker. Default: 2GB."),
     "overwrite": _switch("--overwrite", "Replace the output."),

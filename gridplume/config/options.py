@@ -38,8 +38,8 @@ class TaskOptions(Options):
     workers: int | None = Field(
         None,
         ge=1,
-        description="Use this many processes: above 1, in a local dask cluster. "
-        "By default all cores are used, without one.",
+        description="Use this many worker processes, and replace any that die. "
+        "By default all cores are used.",
     )
     scheduler: str | None = Field(None, description="The address of a running dask scheduler.")
     memory: ByteSize = Field(

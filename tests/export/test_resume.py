@@ -158,19 +158,18 @@ main()
 """
 
 
-@pytest.mark.parametrize("dask", [False, True])
-def test_a_lost_worker(wrf_store, long_plain, tmp_path, dask):
+@pytest.mark.parametrize("replaced", [False, True])
+def test_a_lost_worker(wrf_store, long_plain, tmp_path, replaced):
     flags = [wrf_store, "--to", "wrfchem", "--step", "3min", "--out", tmp_path]
-    command = [sys.executable, "-c", WITH_PROCESSES, "export", *flags, *["--workers=2"] * dask]
+    command = [sys.executable, "-c", WITH_PROCESSES, "export", *flags, *["--workers=2"] * replaced]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     wait_until(lambda: finished(tmp_path) or process.poll() is not None)
     children = psutil.Process(process.pid).children()
     next(each for each in children if "resource_tracker" not in " ".join(each.cmdline())).kill()
     assert len(finished(tmp_path)) < 60
     output = process.communicate(timeout=120)[0]
-    # dask does the task again; a plain pool stops.
-    assert process.returncode == (0 if dask else 1), output
-    assert dask or ("worker process was killed" in output and "--resume" in output)
+    assert process.returncode == (0 if replaced else 1), output
+    assert replaced or ("worker process was killed" in output and "--resume" in output)
     assert_same(export(wrf_store, "wrfchem", tmp_path, step=3, resume=True), long_plain)
 
 

@@ -1,11 +1,12 @@
 """Choose who does the tasks. With no cluster asked for, it is this machine, with no server."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from multiprocessing import current_process
 from typing import Any, NamedTuple, Protocol
 
@@ -17,6 +18,8 @@ from gridplume.processes import process_pool
 # netCDF reads or writes one variable at a time in each process. With more bytes than this to
 # move, that costs more than starting processes does.
 PROCESSES_FROM_BYTES = 500 * 10**6
+# With `workers`, a task that has seen so many of them die is taken for the cause.
+_TRIES = 3
 
 # Called as each task is done, with the warnings that it raised.
 OnDone = Callable[[list[str]], None]
@@ -40,11 +43,14 @@ class Load(NamedTuple):
     bytes_moved: int
     suits_threads: bool = True
 
-    @property
-    def local_workers(self) -> int:
+    def cores(self, options: TaskOptions) -> int:
+        """How many the job may keep busy on this machine."""
         fitting = usable_memory() / max(self.bytes_in_memory, 1)
-        cores = max(1, int(min(usable_cores(), self.tasks, fitting)))
-        return cores if self.suits_threads or self.suits_processes else 1
+        return options.workers or max(1, int(min(usable_cores(), fitting)))
+
+    def local_workers(self, options: TaskOptions) -> int:
+        is_shared = options.workers or self.suits_threads or self.suits_processes
+        return min(self.cores(options), self.tasks) if is_shared else 1
 
     @property
     def suits_processes(self) -> bool:
@@ -53,7 +59,7 @@ class Load(NamedTuple):
 
 
 def uses_dask(options: TaskOptions) -> bool:
-    return bool((options.workers or 1) > 1 or options.scheduler or options.cluster)
+    return bool(options.scheduler or options.cluster)
 
 
 def require_workers(config: TaskOptions) -> None:
@@ -77,39 +83,51 @@ def run_tasks(
     on_done: OnDone,
 ) -> None:
     """Do every task, or raise the first fault. `warnings` is this process's growing list."""
-    cores = load.local_workers
+    size = load.local_workers(options)
     if uses_dask(options):
         from gridplume.pipeline.engines.dask import Workers
 
         with ExitStack() as stack:
             Workers(options, stack).run(work, tasks, on_done)
-    elif cores == 1 or options.workers:
+    elif size <= 1:
         for task in tasks:
             on_done(work.do(task, warnings))
-    elif load.suits_processes:
-        with process_pool(cores, start_worker, work) as processes:
-            _keep_busy(processes, do_task, iter(tasks), cores, on_done)
+    elif options.workers or load.suits_processes:
+        _in_processes(work, tasks, size, on_done, _TRIES if options.workers else 1)
     else:
-        with ThreadPoolExecutor(cores, "gridplume") as threads:
-            _keep_busy(threads, partial(work.do, warnings=warnings), iter(tasks), cores, on_done)
+        with ThreadPoolExecutor(size, "gridplume") as threads:
+            do = partial(work.do, warnings=warnings)
+            _keep_busy(threads, do, enumerate(tasks), {}, size, on_done)
+
+
+def _in_processes(work: Work, tasks: Iterable[Any], size: int, on_done: OnDone, tries: int) -> None:
+    """A worker that dies takes its pool with it. A new pool begins with the tasks in hand."""
+    waiting, in_hand = enumerate(tasks), dict[int, Any]()
+    lost = Counter[int]()
+    while max(lost.values(), default=0) < tries:
+        with suppress(BrokenProcessPool), process_pool(size, start_worker, work) as pool:
+            again = list(in_hand.items())
+            return _keep_busy(pool, do_task, chain(again, waiting), in_hand, size, on_done)
+        lost.update(in_hand.keys())
+    raise ChildProcessError("a worker process was killed, perhaps for lack of memory")
 
 
 def _keep_busy(
     pool: Executor,
     do: Callable[..., list[str]],
-    tasks: Iterator[Any],
-    cores: int,
+    tasks: Iterator[tuple[int, Any]],
+    in_hand: dict[int, Any],
+    size: int,
     on_done: OnDone,
 ) -> None:
-    """No task waits in a queue, so after a fault or Ctrl-C only those in hand are finished."""
-    running: set[Future[list[str]]] = set()
-    try:
-        while True:
-            running.update(pool.submit(do, task) for task in islice(tasks, cores - len(running)))
-            if not running:
-                return
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            for future in done:
-                on_done(future.result())
-    except BrokenProcessPool:
-        raise ChildProcessError("a worker process was killed, perhaps for lack of memory") from None
+    """No task waits in a queue, so after a fault or Ctrl-C only those `in_hand` are finished."""
+    running: dict[Future[list[str]], int] = {}
+    while True:
+        for number, task in islice(tasks, size - len(running)):
+            in_hand[number] = task
+            running[pool.submit(do, task)] = number
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            on_done(future.result())
+            del in_hand[running.pop(future)]

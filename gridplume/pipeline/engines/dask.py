@@ -1,4 +1,4 @@
-"""Share tasks among the workers of a local cluster, a running scheduler or a batch system."""
+"""Share tasks among the workers of a running scheduler or a batch system."""
 
 import logging
 import math
@@ -11,13 +11,12 @@ from contextlib import ExitStack, suppress
 from itertools import islice
 from typing import Any
 
-from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed import Client, Future, KilledWorker
 
 from gridplume.config.options import TaskOptions
 from gridplume.errors import InputError
 from gridplume.pipeline.engines.batch import BatchJobs
 from gridplume.pipeline.engines.dask_worker import SharedWork, do_task
-from gridplume.processes import main_module_hidden
 
 _LOG = logging.getLogger("gridplume")
 # One task at work and one waiting: no worker idles, and the scheduler never holds a year's graph.
@@ -45,9 +44,6 @@ class Workers:
         if config.cluster:
             self.batch = BatchJobs(config.cluster, config.memory, stack)
             target = self.batch.cluster
-        elif config.workers:
-            stack.enter_context(main_module_hidden())
-            target = stack.enter_context(_local_cluster(config.workers))
         self.client = connect(target)
         stack.callback(self.client.close)
 
@@ -120,19 +116,3 @@ class Workers:
             yield threads
             while time.monotonic() - now < _POLL_SECONDS:
                 yield threads
-
-
-def _local_cluster(workers: int) -> LocalCluster:
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        # Even with no dashboard there is a web server, by default on a fixed port.
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        # Blocks are sized to fit, and dask has nothing to spill: its limit could only stall them.
-        memory_limit=0,
-        # Workers log an error if a heartbeat meets the shutdown. A task's fault is raised anyway.
-        silence_logs=logging.CRITICAL,
-    )

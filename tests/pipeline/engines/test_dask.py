@@ -2,10 +2,7 @@
 
 import os
 import socket
-import subprocess
-import sys
 
-import psutil
 import pytest
 from distributed import Client, LocalCluster
 
@@ -16,28 +13,10 @@ from gridplume.pipeline import execute
 from gridplume.pipeline.engines import dask as engine
 from tests.pipeline.jobs import (
     assert_same_bits,
-    blocks_done,
     listening_addresses,
     settings,
-    wait_until,
     write_met,
 )
-
-
-def test_a_local_cluster_from_an_unguarded_script_outlives_a_worker(long_met, long_plain, out):
-    config = {key: str(value) for key, value in settings(long_met, out).items()}
-    script = out.with_suffix(".py")
-    script.write_text(f"import gridplume\nprint('started')\ngridplume.run({config}, workers=2)\n")
-    run = subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, text=True)
-    wait_until(lambda: blocks_done(out) >= 2 or run.poll() is not None)
-    children = psutil.Process(run.pid).children()
-    workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
-    addresses = listening_addresses(run.pid)
-    workers[0].kill()
-    assert 0 < blocks_done(out) < 60
-    assert run.communicate(timeout=120)[0] == "started\n"
-    assert (run.returncode, len(workers), addresses) == (0, 2, {"127.0.0.1"})
-    assert_same_bits(out, long_plain)
 
 
 def test_an_outside_scheduler_holds_few_tasks_and_is_left_clean(long_met, long_plain, out):
