@@ -124,8 +124,12 @@ class Run(FinishedRun):
         distance = np.abs(self.met.times - self.times[record])
         # The file of a cold start gave nothing, so the store does not list it.
         if distance.min().astype(int) and not np.isnan(self.heights[record].values).all():
+            time, held = (a.astype("datetime64[m]") for a in (self.times[record], self.met.times))
+            # The last record before the gap may be needed to close the hour before it.
+            earlier = held[held < time][-2:]
+            narrow = f"--end {earlier[0]}" if len(earlier) else f"--start {held[0]}"
             raise InputError(
-                f"The met lacks {self.times[record].astype('datetime64[m]')}, which {self.path} "
-                "holds. Name all of the run's files with --met, or narrow --start and --end."
+                f"The met lacks {time}, which {self.path} holds. "
+                f"Name all of the run's files with --met, or export less with {narrow}."
             )
         return int(distance.argmin())

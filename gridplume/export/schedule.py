@@ -78,7 +78,7 @@ def by_day(hours: list[Hour]) -> list[list[Hour]]:
                 raise InputError(
                     f"The store has no records between {before.text()} and {after.text()}, and a "
                     "model needs every hour. Run again with that met, or export the two parts "
-                    f"with --end {before.text()} and --start {after.text()}."
+                    f"with --end {before.text()} and --start {after.text()}, each to its own --out."
                 )
     for earlier, later in pairwise(days):
         if later[0].time - earlier[-1].time != HOUR:

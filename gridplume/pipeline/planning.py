@@ -68,7 +68,9 @@ def find_target(config: Config, folder: Folder) -> Root | None:
     _require_writable(folder)
     if root is None or root.status == EMPTY or config.overwrite:
         if config.part:
-            raise InputError(f"{folder} is not ready for --part. First run once with --create.")
+            raise InputError(
+                f"{folder} is not ready for --part. First run once with --create in its place."
+            )
         if config.append and not config.resume:
             raise InputError(f"{folder} holds no store to append to. Run without --append first.")
         refuse_if_in_use(folder)

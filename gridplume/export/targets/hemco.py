@@ -93,11 +93,11 @@ class Hemco(Writer):
             plumes.names, "HEMCO", 31, [*_DIMS, "AREA", "lon_edge", "lat_edge"]
         )
         self._lattice = lattice = Lattice.around(inputs.grid, inputs.options.resolution)
-        if np.prod(lattice.shape) > _MAX_CELLS:
+        if (excess := np.prod(lattice.shape) / _MAX_CELLS) > 1:
+            coarser = f"--resolution {1.1 * inputs.options.resolution * np.sqrt(excess):.2g}"
             raise InputError(
-                "The files would have {1:,} x {0:,} cells. Choose a coarser --resolution.".format(
-                    *lattice.shape
-                )
+                f"The files would have {lattice.shape[1]:,} x {lattice.shape[0]:,} cells. "
+                f"Use {coarser}, or a coarser one."
             )
         a, b = (np.asarray(each, float)[: SHARED_LAYERS + 1] for each in geos_levels())
         self.layers = hybrid_layers(inputs, plumes.releases, a, b)
