@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import xarray as xr
 
@@ -134,18 +135,43 @@ def try_array(config: Path, store: Path) -> None:
     call(*submit, f"--array={left}", CONFIGS / "array.sbatch", config, 8)
 
 
-def try_jobqueue(store: Path, *settings: str, cancel: bool = False) -> None:
+def try_jobqueue(verb: str, out: Path, *settings: str, cancel_after: str = "") -> None:
+    """The jobs are killed once a file in `out` matches `cancel_after`."""
     flags = [word for setting in settings for word in ("--set", setting)]
-    command = ("gridplume", "run", CONFIGS / "slurm.toml", "--out", store, *flags)
-    with started(store.with_suffix(".log"), *command) as run:
+    command = ("gridplume", verb, CONFIGS / "slurm.toml", "--out", out, *flags)
+    with started(out.with_suffix(".log"), *command) as run:
         wait_until("a job runs", lambda: jobs("-t", "R") or run.poll() is not None)
         require_loopback(run.pid)
-        if cancel:
-            wait_until("a block is done", lambda: any(store.glob(".*progress/*.[0-9]")))
+        if cancel_after:
+            wait_until("a task is done", lambda: any(out.glob(cancel_after)))
             call("scancel", "--signal=KILL", "--full", *jobs())
         if run.wait(600):
             raise SystemExit(f"The run ended with status {run.returncode}.")
     wait_until("the run has cancelled its jobs", lambda: not jobs())
+
+
+def try_emit(work: Path, stacks: Path, *common: str) -> None:
+    table = pd.read_csv(stacks).assign(longitude=-97, latitude=40, **{"SO2 [g/s]": 1})
+    table.to_csv(located := work / "located.csv", index=False)
+    job = work / "job.toml"
+    job.write_text('met = "met"\nsources = "located.csv"\nto = "wrfchem"\nstep = 15\nout = "parts"')
+    call("gridplume", "emit", job, "--out", work / "plain")
+    call("gridplume", "emit", job, "--create")
+    call(
+        "sbatch", "--wait", f"--output={work}/emit-%a.out", CONFIGS / "array.sbatch", job, 8, "emit"
+    )
+    settings = *common, f"sources={located}", "to=wrfchem", "step=15"
+    try_jobqueue("emit", work / "queue", *settings, cancel_after="wrfchemi*")
+    for way in ("parts", "queue"):
+        plain, found = (
+            {path.name: path.read_bytes() for path in (work / each).glob("*wrfchemi*[0v]")}
+            for each in ("plain", way)
+        )
+        if not plain or found != plain or list((work / way).glob(".*")):
+            raise SystemExit(f"The files in {way} differ from those of a plain job.")
+    print(
+        f"emit as a job array, and by [cluster] with its jobs killed: {len(plain)} files the same"
+    )
 
 
 def main() -> None:
@@ -172,14 +198,17 @@ def main() -> None:
         print("job array, with two parts submitted later: same as a plain run")
 
         common = f"met={work}/met", f"cluster.logs={work}/logs"
-        try_jobqueue(work / "queue.zarr", *common)
+        try_jobqueue("run", work / "queue.zarr", *common)
         require_same(work / "queue.zarr", expected)
         print(f"[cluster] with two jobs: same; logs: {len(list(work.glob('logs/*')))}")
 
         one_job = "cluster.jobs=1", "cluster.cores=2"
-        try_jobqueue(work / "cancelled.zarr", *common, *one_job, cancel=True)
+        block = ".*progress/*.[0-9]"
+        try_jobqueue("run", work / "cancelled.zarr", *common, *one_job, cancel_after=block)
         require_same(work / "cancelled.zarr", expected)
         print(f"[cluster] with its job killed: same; logs: {len(list(work.glob('logs/*')))}")
+
+        try_emit(work, stacks, *common)
 
 
 if __name__ == "__main__":
