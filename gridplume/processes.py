@@ -1,4 +1,4 @@
-"""Start worker processes safely from any script. A new process imports this module first."""
+"""Start workers safely from any script. A new process imports this module first."""
 
 import multiprocessing
 import os
@@ -6,8 +6,9 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -21,7 +22,7 @@ _IDLE_THREADS = ("zarr_", "asyncio_")
 
 
 @contextmanager
-def main_module_hidden() -> Iterator[None]:
+def _main_module_hidden() -> Iterator[None]:
     """A spawned process first runs its parent's script, if it can tell which that is.
 
     Our workers need nothing from it, and a script with no `__main__` guard would start the whole
@@ -46,7 +47,7 @@ def process_pool(
     method = "fork" if _can_fork() else "spawn"
     given = (start, shared) if method == "fork" else pickle.dumps((start, shared))
     context = multiprocessing.get_context(method)
-    with main_module_hidden(), ProcessPoolExecutor(size, context, _begin, (given,)) as pool:
+    with _main_module_hidden(), ProcessPoolExecutor(size, context, _begin, (given,)) as pool:
         yield pool
 
 
@@ -86,3 +87,16 @@ def map_in_processes(
     with process_pool(count - 1) as pool:
         futures = [pool.submit(function, share) for share in others]
         return function(first) + [result for future in futures for result in future.result()]
+
+
+def call_in_threads(calls: Iterable[Callable[[], Result]], threads: int) -> list[Result]:
+    """Their results, in order. Unlike a pool's `map`, this draws only one call ahead."""
+    if threads < 2:
+        return [call() for call in calls]
+    results, running = [], deque[Future[Result]]()
+    with ThreadPoolExecutor(threads, "gridplume") as pool:
+        for call in calls:
+            running.append(pool.submit(call))
+            if len(running) > threads:
+                results.append(running.popleft().result())
+        return results + [each.result() for each in running]

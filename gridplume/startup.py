@@ -41,12 +41,13 @@ def import_quickly(module: str) -> None:
     # Imports make many objects that last, and the collector would visit them again and again.
     gc.disable()
     import numpy as np
-    import xarray as xr
 
     # Each library looks once whether these are installed, by importing them. A run has no use for
     # xarray's support of their arrays, nor for numba's of BLAS. Without the hiding, a small run
     # takes 1.6 times as long, and a continental day on two cores 1.14 times (best of five).
-    with _hidden("pint", "dask.array"):
+    with _hidden("pint", "dask.array", *([] if "xarray" in sys.modules else ["dask"])):
+        import xarray as xr
+
         xr.Variable("x", np.zeros(1)).to_numpy()
     import_module(module)
     with _hidden("scipy.linalg"), suppress(ImportError):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import xarray as xr
 
 from gridplume.compute.placement import is_located
@@ -49,7 +50,7 @@ def runs_of(config: EmitConfig, met: MetReader, sources: xr.Dataset | None) -> d
     if sources is not None and not runs and pollutants(sources):
         warn_of_class_emissions(list(pollutants(sources)))
     sectors = open_sectors(config, met.grid, hours_of(met.times))
-    known, cells = _known_classes(sources), _emitting_cells(sectors)
+    known, cells = _known_classes(sources), _emitting_cells(sectors, met.grid)
     for each in sectors:
         for name in each.sector.mix().keys() - set(known.index):
             raise InputError(
@@ -92,23 +93,25 @@ def _known_classes(sources: xr.Dataset | None) -> pd.DataFrame:
     return pd.concat([own, bundled.drop(own.index, errors="ignore")])
 
 
-def _emitting_cells(sectors: list[SectorEmissions]) -> dict[str, np.ndarray]:
-    cells: dict[str, np.ndarray] = {}
+def _emitting_cells(sectors: list[SectorEmissions], grid: Grid) -> dict[str, np.ndarray]:
+    emits: dict[str, np.ndarray] = {}
     for each in sectors:
         for name in each.sector.mix() if len(each.cells) else ():
-            cells[name] = np.union1d(cells.get(name, each.cells), each.cells)
-    return cells
+            emits.setdefault(name, np.zeros(grid.shape, bool)).reshape(-1)[each.cells] = True
+    return {name: np.flatnonzero(mask) for name, mask in emits.items()}
 
 
 def _class_sources(known: pd.DataFrame, cells: dict[str, np.ndarray], grid: Grid) -> pd.DataFrame:
     """A row for each class in each of its cells; or, for grid mode, just for each class."""
     counts = [len(each) for each in cells.values()]
     dense = sum(counts) >= _MOST_PAIRS * len(cells) * np.prod(grid.shape)
+    table = known.loc[list(cells)].reset_index(names="id")
     if dense or grid.longitude is None or grid.latitude is None:
-        return known.loc[list(cells)].reset_index(names="id")
-    table = known.loc[np.repeat(list(cells), counts)].reset_index(names="id")
+        return table
+    table = table.take(np.repeat(table.index, counts)).reset_index(drop=True)
     every = np.concatenate(list(cells.values()))
     places = np.unravel_index(every, grid.shape)
-    table["id"] = table["id"] + IN_CELL + pd.Series(every).astype(str)
+    numbers = pd.Series(every, dtype="int64[pyarrow]").astype(pd.ArrowDtype(pa.string()))
+    table["id"] = (table["id"].astype(numbers.dtype) + IN_CELL + numbers).astype("string[pyarrow]")
     east = (grid.longitude[places].astype(float) + 180) % 360 - 180
     return table.assign(longitude=east, latitude=grid.latitude[places].astype(float))

@@ -14,7 +14,6 @@ from gridplume.export.result import Result
 from gridplume.export.targets import writer_of
 from gridplume.export.writer import Output, Writer
 from gridplume.io.output import Files, clear_drafts, save
-from gridplume.machine import usable_cores
 from gridplume.notices import collect_warnings
 from gridplume.pipeline.engines.choice import Load, run_tasks, uses_dask
 from gridplume.pipeline.running import Progress
@@ -185,10 +184,9 @@ class Export:
         records = sum(len(self.writer.outputs[task].hours) for task in tasks)
         size = records * (4 * self.writer.record_size + _BYTES_FOR_A_RECORD)
         load = Load(len(tasks), self.options.memory, size, suits_threads=False)
-        # Cores that have no file of their own help to compress.
-        is_limited = self.options.workers or uses_dask(self.options)
-        threads = 1 if is_limited else usable_cores() // load.local_workers
-        work = _FileWork(self.writer, self.receipts, max(threads, 1))
+        # Cores that have no file of their own share the records of another's.
+        threads = load.cores(self.options) // load.local_workers(self.options)
+        work = _FileWork(self.writer, self.receipts, 1 if uses_dask(self.options) else threads)
         work.start()
         on_done([])
         with collect_warnings() as warnings:

@@ -12,6 +12,8 @@ from gridplume.errors import InputError
 from gridplume.io.netcdf_paths import netcdf_path
 
 _CHUNK_VALUES = 2**20
+# Of one variable, with its attributes.
+_HEADER_BYTES = 280
 
 
 @contextmanager
@@ -26,6 +28,16 @@ def create(
             file.createDimension(name, size)
         file.setncatts(dict(attrs))
         yield file
+
+
+def reserve_header(file: netCDF4.Dataset, variables: int) -> None:
+    """Make room for so many more, once the first is defined.
+
+    Each time that its header outgrows its room, NetCDF-3 moves every variable that has no records.
+    """
+    if not file.data_model.startswith("NETCDF4"):
+        file.setncattr("room", " " * _HEADER_BYTES * variables)
+        file.delncattr("room")
 
 
 def add_variable(

@@ -68,6 +68,8 @@ def describe_run(config: Config, reader: MetReader, sources: xr.Dataset, job: Jo
     """The store's record. It leaves out how the work was shared, which changes no result."""
     settings = job.options.model_dump(mode="json") | {"mode": job.mode, "out": config.out}
     settings |= config.model_dump(mode="json", include={"met", "sources", "store"})
+    whole = fingerprint(sources)
+    varies = not {"period_start", "fire"}.isdisjoint(sources.variables)
     inputs = {
         "met_format": reader.format,
         "files": [str(path) for path in reader.files] + reader.urls,
@@ -76,8 +78,8 @@ def describe_run(config: Config, reader: MetReader, sources: xr.Dataset, job: Jo
         "grid": grid_record(reader),
         "dropped": list(dropped_ids(sources)),
         "pollutants": pollutants(sources),
-        "sources_fingerprint": fingerprint(sources),
+        "sources_fingerprint": whole,
         # Appending allows the sources to have gained hourly values after this.
-        "sources_fingerprint_to_end": fingerprint(sources, until=reader.times[-1]),
+        "sources_fingerprint_to_end": fingerprint(sources, reader.times[-1]) if varies else whole,
     }
     return Record(settings, inputs, list(job.outside), [], __version__)

@@ -9,7 +9,7 @@ from gridplume.errors import InputError
 from gridplume.export.emissions.balance import Ledger
 from gridplume.export.emissions.combined import open_emissions
 from gridplume.export.emissions.mechanisms import passed_on
-from gridplume.export.emissions.releases import Extent
+from gridplume.export.emissions.releases import Rates
 from gridplume.export.emissions.species import mapping_hint, speciate
 from gridplume.export.inputs import Inputs
 from gridplume.export.schedule import Hour
@@ -39,7 +39,7 @@ class Plumes:
         self.species = self.speciation.species
         self.names = [each.name for each in self.species]
         self._wanted = np.flatnonzero(self.speciation.matrix.any(axis=0))
-        # (species, mapped pollutant): what turns the rates of `at` into those of the species.
+        # (species, mapped pollutant): what turns the `rates` into those of the species.
         self._yields = self.speciation.matrix[:, self._wanted]
 
     def require_species(self) -> None:
@@ -72,27 +72,31 @@ class Plumes:
         other.releases = other.emissions.releases
         return other, chosen
 
-    def at(self, hour: Hour, inside: np.ndarray) -> tuple[np.ndarray, Extent, Ledger]:
-        """Rates as (mapped pollutant, release). The ledger has what is not `inside` as outside.
+    def rates(self, hour: Hour) -> Rates:
+        """Of the mapped pollutants. This alone is not for several threads at once.
 
         An hour's rate holds for all of that hour, so that its mass is the same at any step.
         """
         whole_hour = hour.time.astype("datetime64[h]").astype(hour.time.dtype)
-        released, total, outside, dropped = self.emissions.at(whole_hour, self._wanted)
-        extent, outside = self.emissions.extent(hour), outside.copy()
-        outside[self._wanted] += released[:, ~inside].sum(axis=1)
-        missing = self.totals(released, extent.missing & inside)
-        return released, extent, Ledger(total, outside, dropped, np.zeros_like(missing), missing)
+        return self.emissions.at(whole_hour, self._wanted)
 
-    def totals(self, rates: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    def ledger(
+        self, rates: Rates, inside: np.ndarray, folded: np.ndarray, missing: np.ndarray
+    ) -> Ledger:
+        """`folded` and `missing` are shares of each release. What is not `inside` is outside."""
+        outside = rates.outside.copy()
+        outside[self._wanted] += rates.released[:, np.flatnonzero(~inside)].sum(axis=1)
+        parts = (self._totals(rates.released, each * inside) for each in (folded, missing))
+        return Ledger(rates.total, outside, rates.dropped, *parts)
+
+    def _totals(self, rates: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Each species' sum over these shares of the releases, most of which are zero."""
         some = np.flatnonzero(shares)
         return self._yields @ np.einsum("pr,r->p", rates[:, some], shares[some])
 
-    def rates_of(self, species: int, rates: np.ndarray) -> np.ndarray:
-        """One species' rate for each release."""
+    def rates_of(self, species: int, rates: Rates) -> tuple[np.ndarray, float]:
+        """One species' rate for each release, as values and a factor: most need no copy."""
         yields = self._yields[species]
-        made = np.zeros(rates.shape[1])
-        for pollutant in np.flatnonzero(yields):
-            made += rates[pollutant] * yields[pollutant]
-        return made
+        if len(given := np.flatnonzero(yields)) == 1:
+            return rates.released[given[0]], float(yields[given[0]])
+        return np.einsum("p,pr->r", yields[given], rates.released[given]), 1.0

@@ -1,5 +1,6 @@
 """The sectors of a gridded inventory, each on a fixed profile or shared among stack classes."""
 
+import string
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from gridplume.errors import InputError
 from gridplume.export.emissions.options import EmissionOptions
-from gridplume.export.emissions.releases import Extent, Rates, Releases
+from gridplume.export.emissions.releases import Extent, Rates, Releases, as_slice
 from gridplume.export.emissions.species import common_pollutants
 from gridplume.export.runs import Run
 from gridplume.export.schedule import Hour, whole_hours
@@ -71,7 +72,7 @@ class GriddedEmissions:
         slot = np.cumsum(used).reshape(used.shape) - 1
         self.by_sector = [
             SectorReleases(
-                each, np.array([*mix.values()]), [_compact(slot[kinds.index(k), own]) for k in mix]
+                each, np.array([*mix.values()]), [as_slice(slot[kinds.index(k), own]) for k in mix]
             )
             for each, mix, own in zip(sectors, mixes, places, strict=True)
         ]
@@ -142,12 +143,6 @@ def _places(
     return cell_of, points, own
 
 
-def _compact(slots: np.ndarray) -> np.ndarray | slice:
-    """Ascending indices as a slice, where they leave no gap: adding to one is far quicker."""
-    unbroken = len(slots) and slots[-1] - slots[0] == len(slots) - 1
-    return slice(int(slots[0]), int(slots[-1]) + 1) if unbroken else slots
-
-
 def _classes(sectors: Sequence[SectorEmissions], run: Run, known: list[str]) -> list[str]:
     """The classes that the sectors name: first those of the store, in its order."""
     for each in sectors:
@@ -172,8 +167,9 @@ def _class_of(run: Run) -> pd.Index:
     ids = pd.Index(run.ids, dtype="string[pyarrow]")
     if run.record.mode == "grid":
         return ids
-    classes = ids.str.replace(rf"{IN_CELL}\d+$", "", regex=True)
-    return classes if (classes != ids).all() else ids[:0]
+    numberless = ids.str.rstrip(string.digits)
+    is_class = numberless.str.endswith(IN_CELL) & (numberless != ids)
+    return numberless.str.slice(stop=-len(IN_CELL)) if is_class.all() else ids[:0]
 
 
 def _sources(

@@ -7,7 +7,6 @@ from itertools import groupby
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
 from gridplume.errors import InputError, warn
 from gridplume.export.emissions.allocation import Plumes
@@ -32,6 +31,15 @@ class Edges(NamedTuple):
 
     heights: np.ndarray
     met: np.ndarray | None
+
+
+class Shares(NamedTuple):
+    """Each share of a release that is not zero, with its layer; and each release's share folded."""
+
+    layer: np.ndarray
+    release: np.ndarray
+    share: np.ndarray
+    folded: np.ndarray
 
 
 class Layers:
@@ -90,12 +98,13 @@ class Layers:
     def fractions(
         self, extent: Extent, hour: Hour
     ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-        """In batches: the releases, their shares of the layers reached, and the shares folded."""
+        """In batches: the releases, their shares of the lowest layers, and the shares folded."""
         edges = self.at(hour)
-        tops = edges.heights[1 : self._reached(extent, edges) + 1]
+        lowest = edges.heights[1:-1].min(axis=1)
         for start in range(0, len(self.column_of), BATCH):
             part = slice(start, start + BATCH)
             columns = self.column_of[part]
+            reached = np.searchsorted(lowest, extent.top[part].max(), side="right") + 1
             heights, pressures = (None, None) if edges.met is None else edges.met[..., columns]
             bottom, top, below = (
                 each[None, part] for each in (extent.bottom, extent.top, extent.below)
@@ -105,18 +114,20 @@ class Layers:
                 top,
                 heights,
                 pressures,
-                tops.take(columns, 1),
+                edges.heights[1 : reached + 1].take(columns, 1),
                 below if below.any() else None,
             )
             yield part, shares[0], above[0]
 
-    def spread(self, extent: Extent, hour: Hour) -> tuple[sparse.coo_array, np.ndarray]:
-        """The `fractions` as one sparse (layer, release), and the shares folded."""
-        batches = [
-            (sparse.coo_array(each), above) for _, each, above in self.fractions(extent, hour)
-        ]
-        shares, folded = zip(*batches, strict=True)
-        return sparse.hstack(shares, "coo", float), np.concatenate(folded)
+    def spread(self, extent: Extent, hour: Hour) -> Shares:
+        """The `fractions`, without their zeros."""
+        batches = []
+        for part, fractions, above in self.fractions(extent, hour):
+            held = np.flatnonzero(fractions != 0).astype(np.int32)
+            layer = held // len(above)
+            release = held - layer * len(above) + part.start
+            batches.append((layer, release, fractions.take(held), above))
+        return Shares(*map(np.concatenate, zip(*batches, strict=True)))
 
     def at(self, hour: Hour) -> Edges:
         met = self._read_complete(hour) if self._fields else np.empty(0)

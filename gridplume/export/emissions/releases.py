@@ -97,3 +97,9 @@ class Emissions(Protocol):
 
     def stack_values(self, hour: Hour) -> dict[str, np.ndarray]:
         """Each release's height, diameter, exit temperature and exit velocity."""
+
+
+def as_slice(slots: np.ndarray) -> np.ndarray | slice:
+    """Ascending indices as a slice, where they leave no gap: it is far quicker."""
+    unbroken = len(slots) and slots[-1] - slots[0] == len(slots) - 1
+    return slice(int(slots[0]), int(slots[-1]) + 1) if unbroken else slots

@@ -1,8 +1,9 @@
 """Put an hour's emissions on a model's grid: the plumes once, then one species at a time."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Protocol, Self
@@ -12,9 +13,10 @@ from scipy import sparse
 
 from gridplume.export.emissions.allocation import Plumes
 from gridplume.export.emissions.balance import Account, Balance, Ledger
-from gridplume.export.emissions.layers import Layers
+from gridplume.export.emissions.layers import Layers, Shares
+from gridplume.export.emissions.releases import Rates
 from gridplume.export.schedule import Hour
-from gridplume.io.netcdf_records import Records, open_records
+from gridplume.io.netcdf_records import Records, fill_records
 
 
 @dataclass(frozen=True)
@@ -39,20 +41,24 @@ class Placement:
     def sites(self) -> int:
         return len(self.cells) if self.sharing is None else self.sharing.shape[1]
 
-    def spread(self, fractions: sparse.coo_array) -> tuple[np.ndarray, np.ndarray, sparse.sparray]:
-        """From shares of (layer, release): the layers and cells reached, and (those, release)."""
-        layers, releases = fractions.shape
-        layer, release, share = fractions.row, fractions.col, fractions.data
-        inside = self.site_of[release] >= 0
-        slots = layer.astype(np.int64) * self.sites + self.site_of[release]
-        matrix = sparse.csr_array(
-            (share[inside], (slots[inside], release[inside])), (layers * self.sites, releases)
-        )
+    def spread(self, shares: Shares) -> tuple[np.ndarray, np.ndarray, sparse.coo_array]:
+        """The layers and cells that the releases reach, and their shares as (those, release)."""
+        layer, release, share = shares[:3]
+        site, layers = self.site_of.take(release), int(layer.max()) + 1
+        slot, width = layer * np.int64(self.sites) + site, len(self.site_of)
+        if not (inside := site >= 0).all():
+            slot, release, share = slot[inside], release[inside], share[inside]
         if self.sharing is not None:
-            matrix = sparse.block_diag([self.sharing] * layers, "csr") @ matrix
-        reached = np.flatnonzero(np.diff(matrix.indptr))
-        layer, cell = np.divmod(reached, len(self.cells))
-        return layer, self.cells[cell], matrix[reached]
+            by_site = sparse.csr_array((share, (slot, release)), (layers * self.sites, width))
+            by_cell = (sparse.block_diag([self.sharing] * layers, "csr") @ by_site).tocoo()
+            slot, release, share = by_cell.row, by_cell.col, by_cell.data
+        is_reached = np.zeros((layers, len(self.cells)), bool)
+        is_reached.reshape(-1)[slot] = True
+        row = np.cumsum(is_reached, dtype=np.int32).take(slot) - 1
+        cells = [self.cells[each] for each in is_reached]
+        layer = np.repeat(np.arange(layers), list(map(len, cells)))
+        matrix = sparse.coo_array((share.astype(float), (row, release)), (len(layer), width))
+        return layer, np.concatenate(cells), matrix
 
 
 class Base(Protocol):
@@ -97,15 +103,15 @@ class Slabs:
         The last record of a `closed` file only ends it, and is checked but not counted.
         """
         account = Account(self._plumes.speciation)
-        with open_records(path, len(hours), threads) as file:
-            for _, records in groupby(enumerate(hours), lambda each: each[1].day):
-                day = dict(records)
-                slabs = self._during(list(day.values()))
-                for record, hour in day.items():
-                    ledger, written = slabs._write(file, record, hour)
-                    is_end = closed and record == len(hours) - 1
-                    account.add(hour, ledger, written, 0 if is_end else seconds)
+        booked = fill_records(path, len(hours), self._makers(hours), threads)
+        for record, (hour, entry) in enumerate(zip(hours, booked, strict=True)):
+            account.add(hour, *entry, 0 if closed and record == len(hours) - 1 else seconds)
         return account.balance()
+
+    def _makers(self, hours: list[Hour]) -> Iterator[partial[tuple[Ledger, np.ndarray]]]:
+        for _, group in groupby(hours, lambda hour: hour.day):
+            slabs = self._during(day := list(group))
+            yield from (partial(slabs._write, hour, slabs._plumes.rates(hour)) for hour in day)
 
     def _during(self, hours: list[Hour]) -> Self:
         plumes, chosen = self._plumes.during(hours)
@@ -116,20 +122,24 @@ class Slabs:
         other._placement = replace(place, site_of=place.site_of[chosen])
         return other
 
-    def _write(self, file: Records, record: int, hour: Hour) -> tuple[Ledger, np.ndarray]:
-        place, base = self._placement, self._base
-        rates, extent, ledger = self._plumes.at(hour, place.site_of >= 0)
-        fractions, above = self._layers.spread(extent, hour)
-        ledger.folded += self._plumes.totals(rates, above * (place.site_of >= 0))
-        layer, cell, matrix = place.spread(fractions)
-        slots, area = layer * len(self._area) + cell, self._area[cell]
+    def _write(
+        self, hour: Hour, rates: Rates, file: Records, record: int
+    ) -> tuple[Ledger, np.ndarray]:
+        place, base, extent = self._placement, self._base, self._plumes.emissions.extent(hour)
+        shares = self._layers.spread(extent, hour)
+        ledger = self._plumes.ledger(rates, place.site_of >= 0, shares.folded, extent.missing)
+        layer, cell, matrix = place.spread(shares)
+        slots, area = layer * len(self._area) + cell, self._area.take(cell)
+        matrix.data /= area.take(matrix.row)
         # Every species fills the same slots, so the rest stays zero.
         slab = np.zeros((layer.max(initial=0) + 1, *place.shape), file.dtype)
         flat, written = slab.reshape(-1), np.zeros(len(self._names))
         for index, (name, scale) in enumerate(zip(self._names, self._scales, strict=True)):
-            flat[slots] = matrix @ self._plumes.rates_of(index, rates) * scale / area
+            released, factor = self._plumes.rates_of(index, rates)
+            values = np.reshape(matrix @ (released * (factor * scale)), -1).astype(np.float32)
+            flat[slots] = values.astype(file.dtype, copy=False)
             file.put(record, name, base.added_to(slab, hour.time, name) if base else slab)
-            written[index] = (flat[slots] * area).sum() / scale
+            written[index] = np.einsum("i,i", values, area) / scale
         if base:
             for name in (each for each in base.names if each not in self._names):
                 file.put(record, name, base.added_to(np.zeros_like(slab[:1]), hour.time, name))

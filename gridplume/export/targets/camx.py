@@ -1,6 +1,7 @@
 """CAMx 7: daily NetCDF point-source files whose plumes override the model's own rise."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from gridplume.errors import InputError, warn
 from gridplume.export.emissions.allocation import Plumes
 from gridplume.export.emissions.balance import Account, Balance, Ledger
 from gridplume.export.emissions.layers import Layers, met_layers
+from gridplume.export.emissions.releases import Rates, as_slice
 from gridplume.export.inputs import Inputs
 from gridplume.export.schedule import Hour, by_day, warn_of_partial_days
 from gridplume.export.targets import ioapi_file
@@ -18,7 +20,7 @@ from gridplume.geo import ioapi
 from gridplume.geo.camx_header import PROJECTIONS, camx_attrs, camx_namelist, with_camx_origin
 from gridplume.geo.ioapi import Header
 from gridplume.io import netcdf_writing
-from gridplume.io.netcdf_records import Records, add_records, open_records
+from gridplume.io.netcdf_records import Records, add_records, fill_records
 from gridplume.io.output import Files
 from gridplume.sources.inventory import STACK_FIELDS
 
@@ -60,31 +62,32 @@ class _Stacks:
         self._is_lower = np.arange(len(self.releases)) >= len(upper)
 
     def write(
-        self, file: Records, record: int, hour: Hour, seconds: float
+        self, hour: Hour, rates: Rates, seconds: float, file: Records, record: int
     ) -> tuple[Ledger, np.ndarray]:
         """CAMx spreads the mass evenly from bottom to top, which must lie under the model's lid.
 
         It divides each value by the namelist's Ems_Input_Frequency, so a value is a record's mass.
         """
         plumes, own, is_lower = self.plumes, self.releases, self._is_lower
-        rates, extent, ledger = plumes.at(hour, self._inside)
+        extent = plumes.emissions.extent(hour)
         bottom = np.where(is_lower, 0, extent.bottom[own])
         top = np.where(is_lower, extent.bottom[own], extent.top[own])
         shares = np.where(is_lower, extent.below[own], 1 - extent.below[own]) * self._inside[own]
         lid = self._layers.at(hour).heights[-1, self._layers.column_of[own]]
         above = np.clip((top - lid) / np.maximum(top - bottom, THINNEST), 0, 1)
         folded = np.bincount(own, np.where(bottom > lid, 1, above) * shares, len(self._inside))
-        ledger.folded += plumes.totals(rates, folded)
         bottom = np.maximum(np.minimum(bottom, lid - 1), LOWEST)
         top = np.maximum(np.minimum(top, lid), bottom + THINNEST)
         for name, values in zip(_OVERRIDES, (np.zeros_like(top), bottom, top), strict=True):
             file.put(record, name, values)
         written, scale = np.zeros(len(plumes.names)), shares * np.float64(seconds)
+        chosen = own if is_lower.any() else as_slice(own)
         for index, name in enumerate(plumes.names):
-            values = (plumes.rates_of(index, rates).take(own) * scale).astype(np.float32)
+            released, factor = plumes.rates_of(index, rates)
+            values = (released[chosen] * scale * factor).astype(np.float32)
             file.put(record, name, values)
             written[index] = values.sum(dtype=float) / seconds
-        return ledger, written
+        return plumes.ledger(rates, self._inside, folded, extent.missing), written
 
 
 class Camx(Writer):
@@ -112,9 +115,10 @@ class Camx(Writer):
         stacks = _Stacks(self.plumes, self.layers, self._inside, output.hours)
         self._define(path, output.hours, stacks)
         account, seconds = Account(self.plumes.speciation), self._inputs.seconds
-        with open_records(path, len(output.hours), threads) as file:
-            for record, hour in enumerate(output.hours):
-                account.add(hour, *stacks.write(file, record, hour, seconds), seconds)
+        makers = (partial(stacks.write, h, stacks.plumes.rates(h), seconds) for h in output.hours)
+        booked = fill_records(path, len(output.hours), makers, threads)
+        for hour, entry in zip(output.hours, booked, strict=True):
+            account.add(hour, *entry, seconds)
         return account.balance()
 
     def _define(self, path: Path, hours: list[Hour], stacks: _Stacks) -> None:
@@ -148,6 +152,7 @@ class Camx(Writer):
         with netcdf_writing.create(path, sizes, attrs, compress=inputs.options.compress) as file:
             starts = ioapi_file.add_flags(file, "TFLAG", "Start of the interval")
             ends = ioapi_file.add_flags(file, "ETFLAG", "End of the interval")
+            netcdf_writing.reserve_header(file, len(names))
             for name, unit, meaning, _ in constants:
                 labels = ioapi_file.variable_attrs(name, unit, meaning)
                 dtype = "i4" if name in _SWITCHES else "f4"

@@ -1,5 +1,6 @@
 """CMAQ: daily 3-D gridded emission files, and each source's layer fractions."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from gridplume.export.writer import Output, Writer
 from gridplume.geo import ioapi
 from gridplume.geo.ioapi import Header
 from gridplume.io import netcdf_writing
-from gridplume.io.netcdf_records import add_records, open_records
+from gridplume.io.netcdf_records import Records, add_records, fill_records
 from gridplume.io.output import Files
 
 _MAX_LAYERS = 100
@@ -75,10 +76,13 @@ class Cmaq(Writer):
         meaning = "Fraction of the plume in the layer"
         description = f"Layer fractions; {_ROWS} names the rows"
         self._define(path, header, {"LFRAC": "none"}, meaning, hours, description)
-        with open_records(path, len(hours), threads) as file:
-            for record, hour in enumerate(hours):
-                fractions, _ = self.layers.spread(self.plumes.emissions.extent(hour), hour)
-                file.put(record, "LFRAC", fractions.toarray()[..., None])
+        fill_records(path, len(hours), [partial(self._put_fractions, h) for h in hours], threads)
+
+    def _put_fractions(self, hour: Hour, file: Records, record: int) -> None:
+        shares = self.layers.spread(self.plumes.emissions.extent(hour), hour)
+        slab = np.zeros((shares.layer.max() + 1, len(shares.folded), 1), file.dtype)
+        slab[shares.layer, shares.release, 0] = shares.share
+        file.put(record, "LFRAC", slab)
 
     def _define(
         self,

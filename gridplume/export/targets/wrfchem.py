@@ -91,6 +91,7 @@ class WrfChem(Writer):
         sizes["DateStrLen"] = 19
         with netcdf_writing.create(path, sizes, self._attrs, compress=compress) as file:
             times = netcdf_writing.add_variable(file, "Times", ("Time", "DateStrLen"), {}, "S1")
+            netcdf_writing.reserve_header(file, len(self._units) + 2)
             places = [
                 netcdf_writing.add_variable(file, name, _DIMS[2:], _field_attrs(name, unit, "XY "))
                 for name, unit in (("XLAT", "degree_north"), ("XLONG", "degree_east"))
