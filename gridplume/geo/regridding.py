@@ -6,13 +6,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 from zipfile import BadZipFile
 
 import numpy as np
-from scipy import sparse
 
 from gridplume.constants import EARTH_RADIUS
 from gridplume.geo.cells import Cells
@@ -24,53 +23,107 @@ _SLIVER = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """`shares` is (grid's cell, map's cell), and `area` that of the map's cells, in m².
+    """From the window of a map that reaches a grid: its `rows`, which have no gap, and `columns`.
 
-    The map's cells are those of `rows` and `columns`: a window of it, or all.
+    Any cell of the whole map has the m² of `bands`, which is (y, 1) or (y, x), times `widths`,
+    which is (x,). Of the window's cells `own`, the `shares` lie in the grid's cells `cell`.
     """
 
     rows: np.ndarray
     columns: np.ndarray
-    shares: sparse.csr_array
-    area: np.ndarray
+    bands: np.ndarray
+    widths: np.ndarray
+    cell: np.ndarray
+    own: np.ndarray
+    shares: np.ndarray
 
     @classmethod
     def of_pairs(
-        cls, area: np.ndarray, grid: Grid, cell: np.ndarray, own: np.ndarray, shares: np.ndarray
+        cls, areas: tuple[np.ndarray, np.ndarray], cell: np.ndarray, own: np.ndarray, shares: Any
     ) -> Self:
-        """For a whole map, of which `area` has the shape."""
-        matrix = sparse.csr_array((shares, (cell, own)), (np.prod(grid.shape), area.size))
-        return cls(*map(np.arange, area.shape), matrix, area.ravel())  # type: ignore[call-arg]
+        """`areas` are the bands and widths, and here `own` counts the whole map's cells."""
+        row, column = np.divmod(own, len(areas[1]))
+        rows = np.arange(row.min(initial=len(areas[0])), row.max(initial=-1) + 1)
+        columns = np.flatnonzero(np.bincount(column))
+        inner = np.searchsorted(rows, row) * len(columns) + np.searchsorted(columns, column)
+        return cls(rows, columns, *areas, cell, inner, shares)
+
+    def spread(self, amounts: np.ndarray, cells: int = 0) -> np.ndarray:
+        """What the window's amounts give the grid's cells: up to the last that gets any, or all.
+
+        A sparse matrix is a little quicker, but importing scipy's costs more than a day's maps.
+        """
+        parts = amounts.take(self.own)
+        parts *= self.shares
+        return np.bincount(self.cell, parts, cells)
 
     @cached_property
-    def covered(self) -> np.ndarray:
-        """The share of each of the map's cells that lies on the grid."""
-        total = self.shares.sum(axis=0)
-        return np.where(total > 1 - 10 * _SLIVER, 1, total)
+    def area(self) -> np.ndarray:
+        """The m² of each of the window's cells."""
+        return (self.bands[self.rows] * self.widths)[:, self.columns].ravel()
 
-    def window(self) -> Self:
-        """For only those rows and columns of a whole map that reach the grid."""
-        width = len(self.columns)
-        row, column = np.divmod(self.shares.indices, width)
-        rows, columns = np.arange(row.min(), row.max() + 1), np.unique(column)
-        kept = (rows[:, None] * width + columns).ravel()
-        return type(self)(rows, columns, self.shares[:, kept], self.area[kept])
+    @cached_property
+    def uncovered(self) -> np.ndarray:
+        """The share of each of the window's cells that lies beyond the grid."""
+        rest = 1 - np.bincount(self.own, self.shares, self.area.size)
+        return np.where(rest < 10 * _SLIVER, 0, rest)
+
+
+class Kept:
+    """Arrays in the user's cache folder, under all that they depend on."""
+
+    def __init__(self, *causes: object) -> None:
+        digest = hashlib.sha256(_own_source())
+        for each in causes:
+            if isinstance(each, np.ndarray):
+                digest.update(repr(each.shape).encode() + np.ascontiguousarray(each, float).data)
+            else:
+                digest.update(repr(each).encode())
+        root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        self._path = root / "gridplume" / "weights" / f"{digest.hexdigest()[:32]}.npz"
+
+    def load(self) -> list[np.ndarray]:
+        """Nothing, if they were never saved or are damaged."""
+        with suppress(OSError, ValueError, EOFError, BadZipFile), self._path.open("rb") as file:
+            return list(np.load(file).values())
+        return []
+
+    def save(self, *arrays: Any) -> None:
+        with suppress(OSError):  # Without a cache they are worked out each time.
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=self._path.parent) as folder:
+                np.savez(draft := Path(folder) / self._path.name, *arrays)
+                draft.replace(self._path)
+
+
+@cache
+def _own_source() -> bytes:
+    modules = ("cells.py", "regridding.py")
+    return b"".join(Path(__file__).with_name(module).read_bytes() for module in modules)
 
 
 def weights_between(cells: Cells, grid: Grid) -> Weights:
-    """The weights from a whole map. The overlaps are kept in the user's cache folder."""
+    """The weights are worked out once for each pair of grids, and kept."""
+    outline = (
+        grid.edges() if grid.projection or grid.rectilinear else (grid.longitude, grid.latitude)
+    )
+    kept = Kept(cells.longitude, cells.latitude, grid.projection, *outline)
+    if found := kept.load():
+        return Weights(*found)
     target = Cells.of_grid(grid)
-    cell, own, overlap = _kept_overlaps(cells, target)
     if cells.rectilinear:
-        steps = np.diff(np.sin(np.radians(cells.latitude))), np.diff(cells.longitude)
-        size = np.abs(np.outer(*steps))
+        cell, own, overlap = _cut_overlaps(cells, target)
+        bands = np.abs(np.diff(np.sin(np.radians(cells.latitude))))[:, None]
+        widths = np.abs(np.diff(cells.longitude))
+        size = bands[own // len(widths), 0] * widths[own % len(widths)]
     else:
-        shapes, owners = cells.polygons(-180)
-        size = np.bincount(owners, _area(shapes)).reshape(cells.shape)
-    shares = overlap / size.ravel()[own]
-    real = overlap > _SLIVER * np.minimum(size.ravel()[own], np.bincount(cell, overlap)[cell])
-    size *= np.radians(_square_radius(grid, cells.middle_latitudes()))
-    return Weights.of_pairs(size, grid, cell[real], own[real], shares[real])
+        cell, own, overlap, bands = _polygon_overlaps(cells, target)
+        size, widths = bands.ravel()[own], np.ones(cells.shape[1])
+    real = overlap > _SLIVER * np.minimum(size, np.bincount(cell, overlap)[cell])
+    areas = bands * np.radians(_square_radius(grid, cells.middle_latitudes())), widths
+    made = Weights.of_pairs(areas, cell[real], own[real], overlap[real] / size[real])
+    kept.save(*vars(made).values())
+    return made
 
 
 def _square_radius(grid: Grid, latitude: np.ndarray) -> np.ndarray:
@@ -81,45 +134,41 @@ def _square_radius(grid: Grid, latitude: np.ndarray) -> np.ndarray:
     return (minor / (1 - (1 - (minor / major) ** 2) * np.sin(np.radians(latitude)) ** 2)) ** 2
 
 
-def _area(shapes: np.ndarray) -> np.ndarray:
+def _polygon_overlaps(cells: Cells, target: Cells) -> tuple[np.ndarray, ...]:
+    """As `_cut_overlaps`, and then the size of each of the map's cells."""
     import shapely
 
-    return shapely.area(shapes)
+    west = float(target.longitude.flat[0]) - 180
+    ours, cell = target.polygons(west)
+    left, bottom, right, top = shapely.total_bounds(ours)
+    x, y = (cells.longitude - west) % 360 + west, np.sin(np.radians(cells.latitude))
+    low, high = x.min(axis=-1), x.max(axis=-1)
+    # Only cells near the target become polygons. The edges of a wide one bow beyond its corners.
+    near = (high >= left) & (low <= right) & (y.max(-1) > bottom - 2e-3) & (y.min(-1) < top + 2e-3)
+    near |= high - low > 5
+    across = [(each[..., 2] - each[..., 0], each[..., 3] - each[..., 1]) for each in (x, y)]
+    size = np.abs(across[0][0] * across[1][1] - across[0][1] * across[1][0]) / 2
+    if not near.any():
+        return np.zeros(0, int), np.zeros(0, int), np.zeros(0), size
+    theirs, own = Cells(cells.longitude[None, near], cells.latitude[None, near]).polygons(west)
+    size[near] = np.bincount(own, shapely.area(theirs))
+    theirs = shapely.make_valid(theirs)
+    first, second = shapely.STRtree(theirs).query(ours)
+    overlap = shapely.area(shapely.intersection(ours[first], theirs[second]))
+    return cell[first], np.flatnonzero(near)[own[second]], overlap, size
 
 
-def _kept_overlaps(cells: Cells, target: Cells) -> tuple[np.ndarray, ...]:
-    digest = hashlib.sha256()
-    for module in ("cells.py", "regridding.py"):
-        digest.update(Path(__file__).with_name(module).read_bytes())
-    for degrees in (cells.longitude, cells.latitude, target.longitude, target.latitude):
-        digest.update(repr(degrees.shape).encode() + np.ascontiguousarray(degrees, float).data)
-    root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    path = root / "gridplume" / "weights" / f"{digest.hexdigest()[:32]}.npz"
-    with suppress(OSError, ValueError, EOFError, BadZipFile), path.open("rb") as file:
-        return tuple(np.load(file).values())
-    found = _overlaps(cells, target)
-    with suppress(OSError):  # Without a cache they are worked out each time.
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            np.savez(draft := Path(folder) / path.name, *found)
-            draft.replace(path)
-    return found
+def _cut_overlaps(cells: Cells, target: Cells) -> tuple[np.ndarray, ...]:
+    """For each pair that meets: the target's cell, the map's, and degrees × sin(latitude).
 
-
-def _overlaps(cells: Cells, target: Cells) -> tuple[np.ndarray, ...]:
-    """For each pair that meets: the target's cell, the map's, and degrees × sin(latitude)."""
+    Cutting along the map's meridians and then its parallels is far quicker than cell by cell.
+    """
     import shapely
 
-    if not cells.rectilinear:
-        (theirs, own), (ours, cell) = cells.polygons(-180), target.polygons(-180)
-        theirs = shapely.make_valid(theirs)
-        first, second = shapely.STRtree(theirs).query(ours)
-        return cell[first], own[second], _area(shapely.intersection(ours[first], theirs[second]))
-    # Cutting along the map's meridians and then its parallels is far quicker than cell by cell.
     shapes, cell = target.polygons(cells.longitude.min())
     shapes, origin, column = _cut(shapes, cells.longitude, 0)
     shapes, strip, row = _cut(shapes, np.sin(np.radians(cells.latitude)), 1)
-    return cell[origin[strip]], row * cells.shape[1] + column[strip], _area(shapes)
+    return cell[origin[strip]], row * cells.shape[1] + column[strip], shapely.area(shapes)
 
 
 def _cut(shapes: np.ndarray, edges: np.ndarray, axis: int) -> tuple[np.ndarray, ...]:

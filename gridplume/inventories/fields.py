@@ -3,27 +3,30 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from gridplume.constants import HOUR
 from gridplume.errors import InputError, warn
 from gridplume.geo.grid import Grid
-from gridplume.inventories.files import open_maps
+from gridplume.inventories.files import open_maps, open_values
 from gridplume.inventories.options import Sector
 from gridplume.inventories.placement import Placement, find_place, map_dimensions, place_on
 from gridplume.inventories.timeline import Stamps, Timeline, read_stamps, time_dimension
 from gridplume.inventories.tno import SourceList
 from gridplume.inventories.values import read_numbers, read_texts
+from gridplume.inventories.windows import read_window, unsound
 from gridplume.io.containers import Container, File
 from gridplume.options import suggest
 from gridplume.text import counted, first_few
 from gridplume.units import Rate, emission_rate
 from gridplume.units.emissions import NoPeriodError
 
-# What NetCDF leaves in cells that were never written, and CMIP's mark of a missing value.
-_UNWRITTEN, _CMIP_FILL = 1e36, float(np.float32(1e20))
+# Files that stay open while the sectors are described, since each sector comes back to them.
+_FILES_HELD = 24
 _TIME_LIKE = r"(?i)(time|hour|day|week|month|season|year)"
 
 
@@ -55,7 +58,7 @@ class InventoryReading:
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self.opened: set[File] = set()
+        self._held: dict[File, Container] = {}
         self._by_file: dict[tuple[File, tuple[str, str]], Placement] = {}
         self._by_place: dict[object, Placement] = {}
         self._said: set[str] = set()
@@ -64,12 +67,23 @@ class InventoryReading:
         self._read: dict[tuple[str, str, str], set[int]] = defaultdict(set)
         self._uses: dict[tuple[object, ...], list[dict[str, int | slice]]] = defaultdict(list)
 
-    def placement(self, found: Container, stored: StoredVariable, name: str) -> Placement:
+    def hold(self, files: list[File], stack: ExitStack) -> None:
+        for file in files:
+            if file not in self._held and len(self._held) < _FILES_HELD:
+                stack.enter_context(open_maps(file))
+                self._held[file] = stack.enter_context(open_values(file))
+                stack.callback(self._held.pop, file)
+
+    def values_of(self, file: File) -> AbstractContextManager[Container]:
+        return nullcontext(self._held[file]) if file in self._held else open_values(file)
+
+    def placement(self, stored: StoredVariable, name: str) -> Placement:
         key = stored.file, stored.dims
         if key not in self._by_file:
-            place = find_place(found, name, stored.dims, self.grid, self.warn)
-            if (identity := place.identity()) not in self._by_place:
-                self._by_place[identity] = place_on(place, self.grid, found.label)
+            with _opened(open_maps(stored.file)) as found:
+                place = find_place(found, name, stored.dims, self.grid, self.warn)
+                if (identity := place.identity()) not in self._by_place:
+                    self._by_place[identity] = place_on(place, self.grid, found.label)
             self._by_file[key] = self._by_place[identity]
         return self._by_file[key]
 
@@ -114,12 +128,12 @@ def _labels(found: Container, dim: str) -> list[str]:
 
 
 @contextmanager
-def _opened(file: File, *, first: bool = False) -> Iterator[Container]:
-    with open_maps(file, first=first) as found:
+def _opened(opening: AbstractContextManager[Container]) -> Iterator[Container]:
+    with opening as found:
         try:
             yield found
         except InputError as error:
-            raise InputError(f"{file.label}: {error}") from None
+            raise InputError(f"{found.label}: {error}") from None
 
 
 class Field:
@@ -135,11 +149,12 @@ class Field:
     ) -> None:
         self.name, self.pollutant, self._reading = name, pollutant, reading
         self._stored: list[StoredVariable] = []
+        # The day last asked for, and the record of each of its hours.
+        self._day: tuple[np.datetime64, np.ndarray] | None = None
         stamps: list[Stamps | None] = []
         others: set[str] = set()
         for file in files:
-            with _opened(file, first=file not in reading.opened) as found:
-                reading.opened.add(file)
+            with _opened(open_maps(file)) as found:
                 others.update(found.names)
                 if name in found:
                     self._stored.append(stored := self._describe(file, found, sector))
@@ -244,13 +259,18 @@ class Field:
         )
 
     def needed(self, times: np.ndarray) -> np.ndarray:
-        """The records that serve these times."""
+        """The records that serve these times. Their files are placed, so threads may read them."""
+        records = self._records_for(times)
+        for number in np.unique(self.timeline.file[records]) if self.timeline else [0]:
+            self._reading.placement(self._stored[number], self.name)
+        return records
+
+    def _records_for(self, times: np.ndarray) -> np.ndarray:
         timeline = self.timeline
         if timeline is None:
             return np.zeros(1, int)
         if len(timeline.start) == 1 and not self._stored[0].is_total and timeline.year is None:
-            with _opened(self._stored[0].file) as found:
-                prepared = self._reading.placement(found, self._stored[0], self.name).on_met_cells
+            prepared = self._reading.placement(self._stored[0], self.name).on_met_cells
             # A single map that was made for the met's own cells is taken to be meant for the job.
             if prepared:
                 if (timeline.find(times) < 0).any():
@@ -276,7 +296,10 @@ class Field:
     def record(self, time: np.datetime64) -> int:
         if self.timeline is None:
             return 0
-        record = int(self.timeline.find(np.array([time]))[0])
+        day = time.astype("datetime64[D]")
+        if self._day is None or self._day[0] != day:
+            self._day = day, self.timeline.find(day + np.arange(24).astype("timedelta64[h]"))
+        record = int(self._day[1][(time - day) // HOUR])
         return record if record >= 0 else int(self.needed(np.array([time]))[0])
 
     def period(self, record: int) -> str:
@@ -306,14 +329,15 @@ class Field:
         """Grams or moles in a record's `period`: of its map, or of its point sources."""
         timeline = self.timeline
         stored = self._stored[timeline.file[record] if timeline else 0]
-        with _opened(stored.file) as found:
+        scale = self._scale(record, stored)
+        with _opened(self._reading.values_of(stored.file)) as found:
             if points:
                 places, values, outside = self._read_points(found, stored)
-            else:
-                index = int(timeline.index[record]) if timeline else 0
-                places, values, outside = self._read_map(found, stored, index)
-        scale, emits = self._scale(record, stored), values > 0
-        return Amounts(places[emits], values[emits] * scale, outside * scale)
+                return Amounts(places[values > 0], values[values > 0] * scale, outside * scale)
+            index = int(timeline.index[record]) if timeline else 0
+            values, outside = self._read_map(found, stored, index)
+        cells = np.flatnonzero(values > 0)
+        return Amounts(cells, values[cells] * scale, outside * scale)
 
     def _read_points(self, found: Container, stored: StoredVariable) -> Amounts:
         if not isinstance(found, SourceList):
@@ -322,53 +346,48 @@ class Field:
         inside = self._reading.grid.locate(east, north)[0] >= 0
         return Amounts((east + 1j * north)[inside], values[inside], values[~inside].sum())
 
-    def _read_map(self, found: Container, stored: StoredVariable, record: int) -> Amounts:
-        weights = self._reading.placement(found, stored, self.name).weights
-        rows, columns = weights.rows, weights.columns
-        # A window across the map's seam is read in two parts.
-        runs = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
-        blocks = [self._read_block(found, stored, record, rows, run) for run in runs]
-        values = np.concatenate(blocks, axis=-1).reshape(-1, weights.area.size)
-        if not 0 <= values.min() <= values.max() < _CMIP_FILL / 2:
-            self._clear_blanks(values, weights.covered > 0, found.label)
-        values = values.sum(axis=0) if len(values) > 1 else values[0]
+    def _read_map(
+        self, found: Container, stored: StoredVariable, record: int
+    ) -> tuple[np.ndarray, float]:
+        """The amount in each of the met's cells, and that beyond them."""
+        weights, file = self._reading.placement(stored, self.name).weights, stored.file
+        if stored.rate.per_area and np.isnan(weights.area[0]):
+            raise InputError(f"{self.name} is a flux, but the met's cells have no known area.")
+        identity = str(file.path), file.member, file.stamp, self.name, stored.chosen, record
+        read = partial(self._read_block, found, stored, record)
+        values, around = read_window(read, weights, stored.rate.per_area, identity)
+        values = values.reshape(len(values), -1)
+        if (wrong := unsound(values)) is not None:
+            self._judge_blanks(values[wrong & (weights.uncovered < 1)], found.label)
+            values[wrong] = 0
+        values = values.sum(axis=0, dtype=float) if len(values) > 1 else values[0].astype(float)
         if stored.rate.per_area:
-            if np.isnan(weights.area[0]):
-                raise InputError(f"{self.name} is a flux, but the met's cells have no known area.")
             values *= weights.area
-        amounts, outside = weights.shares @ values, np.einsum("c,c", values, 1 - weights.covered)
-        return Amounts(np.arange(len(amounts)), amounts, float(outside))
+        return weights.spread(values), around + float(np.einsum("c,c", values, weights.uncovered))
 
-    def _clear_blanks(self, values: np.ndarray, on_grid: np.ndarray, label: str) -> None:
-        """Refuses what is no emission and no declared blank, unless it lies beyond the grid."""
-        sound = (values >= 0) & (values < _UNWRITTEN) & (np.abs(values / _CMIP_FILL - 1) > 1e-6)
-        if (wrong := values[~sound & ~np.isnan(values) & on_grid]).size:
+    def _judge_blanks(self, values: np.ndarray, label: str) -> None:
+        """Of the unsound values on the met's grid, refuses those that are no declared blanks."""
+        if (wrong := values[~np.isnan(values)]).size:
             raise InputError(
                 f"{self.name} is negative or filled in {counted(wrong.size, 'cell')} of the met's "
                 f"domain, with values such as {wrong[0]:g}. Correct them; if that marks a missing "
                 "value, declare it as the variable's _FillValue."
             )
-        if not sound.all():
+        if values.size:
             self._reading.warn(
-                f"{label}: {self.name} has no value in {counted((~sound).sum(), 'cell')}, "
-                "taken as zero.",
+                f"{label}: {self.name} has no value in {counted(values.size, 'cell')} of the "
+                "met's domain, taken as zero.",
                 about=f"blank {label} {self.name}",
             )
-            values[~sound] = 0
 
     def _read_block(
-        self,
-        found: Container,
-        stored: StoredVariable,
-        record: int,
-        rows: np.ndarray,
-        columns: np.ndarray,
+        self, found: Container, stored: StoredVariable, record: int, rows: slice, columns: slice
     ) -> np.ndarray:
         """(whatever is added up, y, x)."""
-        window = (slice(int(each[0]), int(each[-1]) + 1) for each in (rows, columns))
-        index = stored.chosen | dict(zip(stored.dims, window, strict=True))
+        index = stored.chosen | dict(zip(stored.dims, (rows, columns), strict=True))
         dims = found[self.name].dims
-        values = read_numbers(found, self.name, tuple(index.get(dim, record) for dim in dims))
+        wanted = tuple(index.get(dim, record) for dim in dims)
+        values = read_numbers(found, self.name, wanted, compact=True)
         kept = [dim for dim in dims if isinstance(index.get(dim), slice)]
         values = np.moveaxis(values, [kept.index(dim) for dim in stored.dims], [-2, -1])
-        return values.reshape(-1, len(rows), len(columns))
+        return values.reshape(-1, *values.shape[-2:])

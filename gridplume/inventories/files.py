@@ -2,14 +2,16 @@
 
 import glob
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from gridplume.errors import InputError
 from gridplume.inventories import tno
 from gridplume.io import archives
-from gridplume.io.containers import Container, File
+from gridplume.io.containers import Container, File, Unsupported
+from gridplume.io.netcdf import checked_netcdf
 from gridplume.io.sniffing import NETCDF, kind_of, signature
 
 
@@ -22,7 +24,10 @@ def find_files(paths: Iterable[Path]) -> list[File]:
         except OSError as error:
             raise InputError(f"{given} cannot be read: {error.strerror}.") from None
         if not files:
-            raise InputError(f"{given} matches no NetCDF or CSV file. Check the path.")
+            remedy = "Check the path."
+            if given.is_dir():
+                remedy = f"Name a CSV file itself, and files in subfolders as '{given}/*/*.nc'."
+            raise InputError(f"{given} matches no NetCDF file. {remedy}")
         for file in files:
             found.setdefault((file.path.resolve(), file.member), replace(file, quick=False))
     return list(found.values())
@@ -51,13 +56,30 @@ def _members(path: Path) -> list[File]:
 
 
 @contextmanager
-def open_maps(file: File, *, first: bool = False) -> Iterator[Container]:
-    """A file's variables. TNO's lists of sources appear as maps too.
-
-    The `first` opening also looks for damage.
-    """
-    if signature(file.local_path()) not in NETCDF:
+def open_maps(file: File) -> Iterator[Container]:
+    """A file's variables. TNO's lists of sources appear as maps too."""
+    if not _is_sound_netcdf(file):
         yield tno.read_csv(file)
         return
-    with file.open(first=first) as container:
+    with file.open() as container:
         yield tno.read_netcdf(file) if tno.CATEGORY_INDEX in container else container
+
+
+@lru_cache(maxsize=4096)
+def _is_sound_netcdf(file: File) -> bool:
+    """False for another kind of file. A damaged one is refused."""
+    if is_netcdf := signature(path := file.local_path()) in NETCDF:
+        checked_netcdf(path, file.label)
+    return is_netcdf
+
+
+@contextmanager
+def open_values(file: File) -> Iterator[Container]:
+    """As `open_maps`, but through h5py if it can read the file, so threads inflate at once."""
+    if _is_sound_netcdf(file):
+        with suppress(Unsupported), replace(file, quick=True).open() as found:
+            if tno.CATEGORY_INDEX not in found.names:
+                yield found
+                return
+    with open_maps(file) as found:
+        yield found

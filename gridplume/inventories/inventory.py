@@ -1,7 +1,11 @@
 """A gridded inventory on the met's cells, hour by hour."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import reduce
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +15,13 @@ from gridplume.geo.grid import Grid
 from gridplume.inventories.fields import Amounts, Field, InventoryReading
 from gridplume.inventories.files import find_files
 from gridplume.inventories.options import Sector
+from gridplume.machine import usable_cores
 from gridplume.sources import TemporalFactors
 from gridplume.sources.temporal import shares, solar_offsets
 from gridplume.text import counted
+
+# Threads that read a sector's maps, each of which may hold a global one.
+_READERS = 4
 
 
 class Emitted(NamedTuple):
@@ -30,6 +38,21 @@ class _LoadedRecord:
     record: int
     period: str
     amounts: np.ndarray
+
+
+def _survey(field: Field, records: np.ndarray, points: bool) -> tuple[np.ndarray, Amounts]:
+    """The places where any of the records emits, and the first record."""
+    first = field.read(records[0], points)
+    later = (field.read(record, points).places for record in records[1:])
+    return reduce(_union, later, _union(first.places[:0], first.places)), first
+
+
+def _union(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """`np.union1d`, but quick for places that are in order already, as `first` must be."""
+    if np.array_equal(first, second):
+        return first
+    both = np.sort(np.concatenate([first, second]), kind="stable")
+    return both[np.r_[True, both[1:] != both[:-1]]]
 
 
 class SectorEmissions:
@@ -63,15 +86,12 @@ class SectorEmissions:
             self.pollutants[whole] != self.pollutants[part] for whole, part in related
         ):
             raise InputError("a mass and moles cannot be added or subtracted. Check the units.")
-        self._places, first = np.zeros(0, complex if points else int), []
-        for field in fields:
-            # Backwards, so that the record in hand at the end is the job's first.
-            for record in field.needed(times)[::-1]:
-                amounts = field.read(record, points)
-                if not np.array_equal(amounts.places, self._places):
-                    self._places = np.union1d(self._places, amounts.places)
-            first.append((field, record, amounts))
-        self._loaded = [self._load(*each) for each in first]
+        needed = [field.needed(times) for field in fields]
+        with ThreadPoolExecutor(min(usable_cores(), _READERS)) as pool:
+            places, first = zip(*pool.map(_survey, fields, needed, repeat(points)), strict=True)
+        self._places = reduce(_union, places)
+        records = [int(each[0]) for each in needed]
+        self._loaded = list(map(self._load, fields, records, first))
         self.points = (self._places.real, self._places.imag) if points else None
         self.cells = self._places
         if self.points:
@@ -203,19 +223,20 @@ def read_sectors(
     (array([138.9, 138.9, 138.9, 138.9]), 555.6)
     """
     reading, found = InventoryReading(grid), []
-    for name, given in sectors.items():
-        sector = given.model_copy(
-            update={"year": given.year or year, "factors": given.factors or factors}
-        )
-        try:
-            fields = [
-                Field(find_files(sector.paths(pollutant)), variable, pollutant, sector, reading)
-                for pollutant, named in sector.variables.items()
-                for variable in ([named] if isinstance(named, str) else named)
-            ]
-            kinds = (False, True) if any(field.has_points for field in fields) else (False,)
-            found += [SectorEmissions(name, sector, fields, grid, times, each) for each in kinds]
-        except InputError as error:
-            raise InputError(f"[sectors.{name}] {error}") from None
+    with ExitStack() as held:
+        for name, given in sectors.items():
+            sector = given.model_copy(
+                update={"year": given.year or year, "factors": given.factors or factors}
+            )
+            try:
+                fields = []
+                for pollutant, named in sector.variables.items():
+                    reading.hold(files := find_files(sector.paths(pollutant)), held)
+                    for variable in [named] if isinstance(named, str) else named:
+                        fields.append(Field(files, variable, pollutant, sector, reading))
+                for points in (False, True)[: 1 + any(field.has_points for field in fields)]:
+                    found.append(SectorEmissions(name, sector, fields, grid, times, points))
+            except InputError as error:
+                raise InputError(f"[sectors.{name}] {error}") from None
     reading.warn_of_unread()
     return found

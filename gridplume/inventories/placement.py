@@ -36,8 +36,10 @@ _AXES = {
 _MISFIT = 0.1
 # A small map nearly fits any projection, so only a close fit shows that it is in one.
 _EXACT = 0.005
-# A map of more cells is read only where it reaches the met.
-WHOLE_MAP_CELLS = 2**20
+_NO_CELL_SIZE = (
+    "it has a single row or column, so the size of its cells is unknown. Cut it with at least two "
+    "of each, or give its latitudes and longitudes `bounds`."
+)
 
 
 class Placement(NamedTuple):
@@ -183,7 +185,7 @@ def _on_axes(
             "bounds",
         )
     if min(len(x), len(y)) < 2 and not met.rectilinear:
-        raise InputError("it has a single row or column and no bounds. Add the cells' bounds.")
+        raise InputError(_NO_CELL_SIZE)
     return Place(
         Grid.from_axes(x, y, met.spacing if min(len(x), len(y)) < 2 else None), None, columns
     )
@@ -241,47 +243,49 @@ def place_on(place: Place, met: Grid, label: str) -> Placement:
             f"{label} is placed without coordinates: its cells are taken to be in the met's order."
         )
         area = met.cell_area() if met.latitude is not None else np.full(met.shape, np.nan)
-        every = np.arange(area.size)
-        return Placement(Weights.of_pairs(area, met, every, every, np.ones(area.size)), True)
+        every, areas = np.arange(area.size), (area, np.ones(met.shape[1]))
+        return Placement(Weights.of_pairs(areas, every, every, np.ones(area.size)), True)
     if min(own.shape) < 2 and not own.spacing:
-        raise InputError("it has a single row or column, so the size of its cells is unknown.")
-    same = _same_cells(own, met)
+        raise InputError(_NO_CELL_SIZE)
+    area = met.cell_area()
+    same = _same_cells(own, met, area)
     weights = same or weights_between(place.stated or Cells.of_grid(own), met)
-    if not weights.shares.nnz:
+    if not len(weights.rows):
         raise InputError(
             f"it covers {_extent(own)}, and so misses the met, which covers {_extent(met)}. "
             "Give a map of the met's region, or correct its coordinates."
         )
-    covered = weights.shares @ weights.area / met.cell_area().ravel()
-    if bare := int((covered < 0.99).sum()):
+    if bare := int((weights.spread(weights.area, area.size) < 0.99 * area.ravel()).sum()):
         warn(f"{label} does not cover {bare:,} of the met's cells, or covers them only in part.")
-    if weights.area.size > WHOLE_MAP_CELLS:
-        weights = weights.window()
-        warn(
-            f"{label} is large, so only the rows and columns that reach the met are read. "
-            "The balance counts those alone."
-        )
-    if place.columns is not None:
-        weights = replace(weights, columns=place.columns[weights.columns])
+    if (columns := place.columns) is not None and (columns != np.arange(len(columns))).any():
+        order = np.zeros(columns.max() + 1, int)
+        order[columns] = np.arange(len(columns))
+        # A column that repeats another has no width.
+        widths = weights.widths[order] * np.isin(np.arange(len(order)), columns)
+        bands = weights.bands[:, order] if weights.bands.shape[1] > 1 else weights.bands
+        weights = replace(weights, columns=columns[weights.columns], bands=bands, widths=widths)
     return Placement(weights, same is not None)
 
 
-def _same_cells(own: Grid, met: Grid) -> Weights | None:
+def _same_cells(own: Grid, met: Grid, met_area: np.ndarray) -> Weights | None:
     """A map on the met's own cells needs no overlaps, which rounded coordinates would blur."""
-    rows, columns = own.locate(met.longitude, met.latitude)
-    inside = rows >= 0
-    cells, area = (rows[inside], columns[inside]), met.cell_area()[inside]
-    theirs = unit_vectors(np.asarray(own.longitude)[cells], np.asarray(own.latitude)[cells])
-    ours = unit_vectors(np.asarray(met.longitude)[inside], np.asarray(met.latitude)[inside])
-    misfit = np.linalg.norm(theirs - ours, axis=-1) * 6.37e6 / np.sqrt(area)
-    if not inside.any() or misfit.max() > _MISFIT:
-        return None
-    own_area = own.cell_area()
-    if np.abs(own_area[cells] / area - 1).max() > _MISFIT:
+    for step in (16, 1):  # A few cells are enough to show that most maps are not.
+        east, north, area = (
+            np.asarray(each)[::step, ::step] for each in (met.longitude, met.latitude, met_area)
+        )
+        rows, columns = own.locate(east, north)
+        inside = rows >= 0
+        cells, area = (rows[inside], columns[inside]), area[inside]
+        theirs = unit_vectors(np.asarray(own.longitude)[cells], np.asarray(own.latitude)[cells])
+        apart = np.linalg.norm(theirs - unit_vectors(east[inside], north[inside]), axis=-1)
+        if (apart * 6.37e6 > _MISFIT * np.sqrt(area)).any():
+            return None
+    own_area = own.cell_area().copy()
+    if not inside.any() or np.abs(own_area[cells] / area - 1).max() > _MISFIT:
         return None
     own_area[cells] = area
-    index = np.ravel_multi_index(cells, own.shape)
-    return Weights.of_pairs(own_area, met, np.flatnonzero(inside), index, np.ones(len(area)))
+    index, areas = np.ravel_multi_index(cells, own.shape), (own_area, np.ones(own.shape[1]))
+    return Weights.of_pairs(areas, np.flatnonzero(inside), index, np.ones(len(area)))
 
 
 def _extent(grid: Grid) -> str:

@@ -52,7 +52,7 @@ def recognise(paths: Iterable[str | os.PathLike[str]]) -> dict[str, Sector]:
     """
     found: dict[tuple[str, str], _Found] = defaultdict(list)
     for file in find_files(map(Path, paths)):
-        with open_maps(file, first=True) as container:
+        with open_maps(file) as container:
             layout, entries = entries_of(container, Path(file.member or file.path)) or ("", [])
         if not entries:
             raise InputError(

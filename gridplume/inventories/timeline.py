@@ -5,6 +5,7 @@ Times are seconds since 1970 in the files' own calendar. A job's time is found b
 
 import re
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -117,8 +118,18 @@ def _decode(numbers: np.ndarray, units: str, calendar: str) -> np.ndarray:
 
 def _month_starts(counts: Sequence[int] | np.ndarray, calendar: str = "standard") -> np.ndarray:
     """Of months counted from the year 0."""
-    dates = [cftime.datetime(int(n) // 12, int(n) % 12 + 1, 1, calendar=calendar) for n in counts]
-    return np.asarray(cftime.date2num(dates, _EPOCH, calendar), float)
+    return np.array([_month_start(int(count), calendar) for count in counts], float)
+
+
+@lru_cache(maxsize=8192)
+def _month_start(count: int, calendar: str) -> float:
+    date = cftime.datetime(count // 12, count % 12 + 1, 1, calendar=calendar)
+    return float(cftime.date2num(date, _EPOCH, calendar))
+
+
+@lru_cache(maxsize=8192)
+def _date_at(seconds: float, calendar: str) -> cftime.datetime:
+    return cftime.num2date(seconds, _EPOCH, calendar)
 
 
 class Timeline:
@@ -192,7 +203,7 @@ class Timeline:
         return np.stack([start, start + step], axis=1)
 
     def _date(self, seconds: float) -> cftime.datetime:
-        return cftime.num2date(seconds, _EPOCH, self.calendar)
+        return _date_at(seconds, self.calendar)
 
     def _around(self, seconds: float, period: str) -> np.ndarray:
         date = self._date(seconds)

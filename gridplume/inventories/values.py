@@ -5,16 +5,23 @@ import numpy as np
 from gridplume.io.containers import Container
 
 
-def read_numbers(container: Container, name: str, index: object = Ellipsis) -> np.ndarray:
-    """Values unpacked to float64, with NaN where the file declares them missing."""
+def read_numbers(
+    container: Container, name: str, index: object = Ellipsis, *, compact: bool = False
+) -> np.ndarray:
+    """Values unpacked to float64, with NaN where the file declares them missing.
+
+    With `compact`, those stored as plain float32 stay so.
+    """
     attrs, stored = container[name].attrs, np.asarray(container.read(name, index))
-    values = stored.astype(float)
+    is_packed = "scale_factor" in attrs or "add_offset" in attrs
+    stays = compact and stored.dtype == np.float32 and not is_packed
+    values = stored if stays else stored.astype(float)
     for key in ("_FillValue", "missing_value"):
         marks = np.ravel(attrs.get(key, []))
         if marks.size and marks.dtype.kind in "fiu" and not np.isnan(marks).all():
             with np.errstate(all="ignore"):
                 values[np.isin(stored, marks.astype(stored.dtype))] = np.nan
-    if "scale_factor" in attrs or "add_offset" in attrs:
+    if is_packed:
         values = values * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0)
     return values
 

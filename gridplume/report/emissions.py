@@ -25,6 +25,7 @@ from gridplume.report.facts import Table
 from gridplume.report.mapping import draw_cells
 from gridplume.report.plumes import already_told
 from gridplume.report.tallies import HOURS
+from gridplume.sources.temporal import solar_offsets
 
 # The decades of a map's colour scale, below its highest value.
 _DECADES = 4
@@ -74,7 +75,7 @@ class JobEmissions:
             clock = np.full(len(group.cells), hour)
             if self.solar:
                 east = np.asarray(self.grid.longitude)[np.divmod(group.cells, self.grid.shape[1])]
-                clock = (clock + np.rint(east / 15).astype(int)) % HOURS
+                clock = (clock + solar_offsets(east).astype(int)) % HOURS
             mass = group.shares * group.rates[cycle.pollutant]
             mass[-2] -= mass[-1]
             cycle.mass += np.transpose([np.bincount(clock, each, HOURS) for each in mass])

@@ -16,6 +16,7 @@ from gridplume.options import suggest
 from gridplume.report import series
 from gridplume.report.plumes import Plumes, Region, already_told
 from gridplume.report.tallies import HOURS, Distribution, Means, Profile, ratio
+from gridplume.sources.temporal import solar_offsets
 from gridplume.store.finished import FinishedRun, Moved
 from gridplume.variables import VARIABLES, Flag
 
@@ -139,7 +140,7 @@ class Digest:
         hours = times.astype("datetime64[h]").astype(np.intp)[:, None, None, None]
         if self.solar_time and (longitude := self.plumes.longitude) is not None:
             where = (region["source"],) if self.plumes.points else (..., region["y"], region["x"])
-            hours = hours + np.rint(longitude[where] / 15).astype(np.intp)
+            hours = hours + solar_offsets(longitude[where]).astype(np.intp)
         return hours % HOURS
 
 
@@ -148,7 +149,7 @@ def _suits_solar_time(plumes: Plumes) -> bool:
     if plumes.longitude is None or not np.isfinite(plumes.longitude).all():
         return False
     hours = plumes.times.astype("datetime64[h]").astype(int) % HOURS
-    return len(set(hours)) == HOURS or np.ptp(np.rint(plumes.longitude / 15) % HOURS) == 0
+    return len(set(hours)) == HOURS or np.ptp(solar_offsets(plumes.longitude) % HOURS) == 0
 
 
 def _is_missing(name: str, values: np.ndarray) -> np.ndarray:

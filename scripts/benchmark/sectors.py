@@ -40,7 +40,7 @@ _OURS = """
 started = time.perf_counter()
 from gridplume.geo.cells import Cells
 from gridplume.geo.regridding import weights_between
-weights_between(Cells(east, north), grid).window()
+weights_between(Cells(east, north), grid)
 print(time.perf_counter() - started)
 """
 # It is given ready-made polygons, and only those of the window.

@@ -34,6 +34,14 @@ def globe(step, west=-180, southwards=False):
     )
 
 
+def matrix(cells, grid):
+    """The shares as (grid's cell, y, x) of the whole map."""
+    weights, shares = weights_between(cells, grid), np.zeros((np.prod(grid.shape), *cells.shape))
+    row, column = np.divmod(weights.own, len(weights.columns))
+    np.add.at(shares, (weights.cell, weights.rows[row], weights.columns[column]), weights.shares)
+    return shares
+
+
 GRIDS = {
     "lambert": projected(LAMBERT.format(-97), 9, 7, 36e3),
     "date line": projected(LAMBERT.format(180), 9, 7, 36e3),
@@ -53,9 +61,9 @@ GRIDS = {
 @pytest.mark.parametrize("cells", [globe(2), globe(1.5, -0.75, southwards=True)])
 @pytest.mark.parametrize("name", GRIDS)
 def test_a_uniform_flux_stays_uniform(name, cells):
-    weights = weights_between(cells, GRIDS[name]).window()
-    assert_allclose(weights.shares @ weights.area, GRIDS[name].cell_area().ravel(), rtol=1e-3)
-    assert weights.shares.sum(axis=0).max() < 1 + 1e-9
+    weights = weights_between(cells, GRIDS[name])
+    assert_allclose(weights.spread(weights.area), GRIDS[name].cell_area().ravel(), rtol=1e-3)
+    assert np.bincount(weights.own, weights.shares).max() < 1 + 1e-9
 
 
 @pytest.mark.parametrize("name", GRIDS)
@@ -68,17 +76,28 @@ def test_a_covered_map_keeps_its_mass(name):
         cells = Cells(np.arange(0, 361, 20.0), np.sign(north) * np.linspace(89.2, 90, 5))
     else:
         cells = Cells(east + np.linspace(-0.2, 0.2, 6), north + np.linspace(-0.2, 0.2, 4))
-    assert_allclose(weights_between(cells, grid).shares.sum(axis=0), 1, rtol=1e-9)
+    assert_allclose(matrix(cells, grid).sum(axis=0), 1, rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["date line", "pole in a cell", "pole at a corner", "rotated"])
 def test_projected_maps_keep_their_mass_and_their_place(name):
     source, grid = GRIDS[name], Grid.from_axes(np.arange(5, 360, 10.0), np.arange(-85, 90, 10.0))
     weights = weights_between(Cells.of_grid(source), grid)
-    assert_allclose(weights.shares.sum(axis=0), 1, rtol=1e-9)
+    shares = matrix(Cells.of_grid(source), grid).reshape(36 * 18, -1)
+    assert_allclose(shares.sum(axis=0), 1, rtol=1e-9)
     assert_allclose(weights.area, source.cell_area().ravel(), rtol=1e-3)
     rows, columns = grid.locate(source.longitude.ravel() + 1e-6, source.latitude.ravel() - 1e-6)
-    assert (weights.shares.toarray()[rows * 36 + columns, np.arange(rows.size)] > 0).all()
+    assert (shares[rows * 36 + columns, np.arange(rows.size)] > 0).all()
+
+
+@pytest.mark.parametrize("centre", [-97, 180])
+def test_a_projected_map_far_larger_than_the_grid(centre):
+    source = projected(LAMBERT.format(centre), 90, 70, 12e3)
+    grid = Grid.from_axes(centre + np.arange(-0.5, 0.6, 0.25), np.arange(39, 40, 0.25))
+    weights = weights_between(Cells.of_grid(source), grid)
+    assert max(len(weights.rows), len(weights.columns)) < 14
+    assert_allclose(weights.spread(weights.area), grid.cell_area().ravel(), rtol=1e-3)
+    assert_allclose(weights.bands * weights.widths, source.cell_area(), rtol=1e-3)
 
 
 def test_shares_agree_with_random_points():
@@ -88,13 +107,13 @@ def test_shares_agree_with_random_points():
     north = np.degrees(np.arcsin(random.uniform(*np.sin(np.radians([39.5, 40.6])), east.size)))
     rows, columns = grid.locate(east, north)
     expected = np.bincount(rows * 9 + columns, minlength=63) / east.size
-    assert_allclose(weights_between(cells, grid).shares.toarray()[:, 0], expected, atol=1.5e-3)
+    assert_allclose(matrix(cells, grid)[:, 0, 0], expected, atol=1.5e-3)
 
 
 def test_overlaps_are_worked_out_once(cache, monkeypatch):
     first = weights_between(globe(2), GRIDS["lambert"]).shares
     (kept,) = cache.iterdir()
     kept.write_bytes(kept.read_bytes()[:100])
-    assert (weights_between(globe(2), GRIDS["lambert"]).shares != first).nnz == 0
-    monkeypatch.delattr(regridding, "_overlaps")
-    assert (weights_between(globe(2), GRIDS["lambert"]).shares != first).nnz == 0
+    assert (weights_between(globe(2), GRIDS["lambert"]).shares == first).all()
+    monkeypatch.delattr(regridding, "_cut_overlaps")
+    assert (weights_between(globe(2), GRIDS["lambert"]).shares == first).all()

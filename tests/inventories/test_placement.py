@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from gridplume import GridplumeWarning, InputError
 from gridplume.geo.grid import Grid
-from gridplume.inventories import Sector, placement, read_sectors
+from gridplume.inventories import Sector, fields, read_sectors, windows
 from tests.inventories.maps import GRID, LAT, LON, dated, field, hours, plants, quietly, read
 
 
@@ -83,17 +83,45 @@ def test_a_projected_map_in_kilometres(tmp_path, names):
 
 
 @pytest.mark.parametrize("repeats_first_column", [False, True])
-def test_a_large_map_is_read_only_where_it_meets_the_met(
-    tmp_path, monkeypatch, repeats_first_column
+@pytest.mark.parametrize("units", ["g/s", "g m-2 s-1"])
+def test_a_large_map_is_totalled_once_and_then_read_only_where_it_meets_the_met(
+    tmp_path, monkeypatch, repeats_first_column, units
 ):
-    monkeypatch.setattr(placement, "WHOLE_MAP_CELLS", 100)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(windows, "LARGE_MAP_CELLS", 100)
+    monkeypatch.setattr(windows, "_BAND_CELLS", 36 * 7)  # The window lies in two bands.
     axes = {"lat": np.arange(-85, 90, 10.0), "lon": np.arange(0, 360 + repeats_first_column, 10.0)}
-    maps = xr.DataArray(1.0, axes, list(axes), attrs={"units": "g/s"}).to_dataset(name="so2")
-    grid = Grid.from_axes([-7.5, -2.5, 2.5, 7.5], [42.5, 47.5])
-    with pytest.warns(GridplumeWarning, match="only the rows and columns that reach the met"):
-        sector = read(tmp_path, maps, grid=grid)
-    inside, outside = sector.at(hours("2020-07-01", 1)[0])["SO2"]
-    assert (inside.sum(), outside) == pytest.approx((2, 1))
+    maps = xr.DataArray(1.0, axes, list(axes), attrs={"units": units}).to_dataset(name="so2")
+    grid = Grid.from_axes([-7.5, -2.5, 2.5, 7.5], [42.5, 47.5, 52.5, 57.5])
+    sphere, part = 4 * np.pi * 6.371e6**2, (np.sin(np.pi / 3) - np.sin(np.radians(40))) / 2 / 18
+    on_grid, in_all = (4, 18 * 36) if units == "g/s" else (part * sphere, sphere)
+    sizes, read_numbers = [], fields.read_numbers
+
+    def counting(*arguments, **options):
+        sizes.append((values := read_numbers(*arguments, **options)).size)
+        return values
+
+    def check(sector, times):
+        inside, outside = sector.at(hours("2020-07-01", 1)[0])["SO2"]
+        assert (inside.sum(), inside.sum() + outside) == pytest.approx(
+            (times * on_grid, times * in_all), rel=1e-9
+        )
+
+    check(first := read(tmp_path, maps, grid=grid), 1)
+    monkeypatch.setattr(fields, "read_numbers", counting)
+    check(read_sectors({"own": first.sector}, grid, hours("2020-07-01", 1))[0], 1)
+    assert sum(sizes) == 2 * 3
+    maps.so2[:] = 2
+    check(read(tmp_path, maps, grid=grid), 2)
+
+
+def test_what_is_unsound_beyond_the_met_counts_as_nothing(tmp_path, recwarn):
+    axes = {"lat": np.arange(35.5, 45), "lon": np.arange(-101.5, -92)}
+    maps = xr.DataArray(np.ones((10, 10), "f4"), axes, attrs={"units": "g/s"})
+    maps[0, :4] = [np.nan, -9999, 1e20, 9.97e36]
+    inside, outside = read(tmp_path, maps.to_dataset(name="so2")).at(hours("2020", 1)[0])["SO2"]
+    assert inside.sum() + outside == pytest.approx(96)
+    assert not recwarn
 
 
 @pytest.mark.parametrize(

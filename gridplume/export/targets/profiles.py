@@ -20,6 +20,7 @@ from gridplume.export.schedule import Hour
 from gridplume.export.targets.csv import save_tables
 from gridplume.export.writer import Output, Writer
 from gridplume.io.output import Files
+from gridplume.sources.temporal import solar_offsets
 from gridplume.text import first_few
 
 # Tops in metres, after the layers in which European inventories give their fixed profiles.
@@ -49,7 +50,9 @@ class Profiles(Writer):
         self._sectors = SectorLayers(inputs, stored_tops(inputs) or DEFAULT_TOPS)
         self._ahead = np.zeros(np.prod(inputs.met.grid.shape))
         if options.solar_time:
-            self._ahead = np.asarray(inputs.grid.longitude, float).ravel() / 15
+            if inputs.grid.longitude is None:
+                raise InputError("The met has no longitudes, so no solar time. Drop --solar-time.")
+            self._ahead = solar_offsets(np.asarray(inputs.grid.longitude, float).ravel())
         # For each file, the hour of the day that it is for.
         self._clocks: dict[Path, int | None] = {path: None}
         if options.by:

@@ -154,7 +154,8 @@ def test_profiles_say_what_is_folded_and_follow_the_sun(folder, job, tmp_path):
         result = export(
             folder / "out", "profiles", tmp_path, layers="100", by="hour", solar_time=True
         )
-    assert [path.stem[-2:] for path in result.files] == ["17", "18"]
+    # At 97° W the daily cycle is 6 hours behind UTC.
+    assert [path.stem[-2:] for path in result.files] == ["18", "19"]
     assert (pd.read_csv(result.files[0])["100m"] == 1).all()
 
 
