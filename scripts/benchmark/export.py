@@ -7,8 +7,6 @@ waits for its files to reach the disk; the floor does not.
 """
 
 import argparse
-import json
-import os
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -26,17 +24,7 @@ from scripts.benchmark.workload import seconds_of
 
 MODELS = [name for name, target in TARGETS.items() if target.mechanism]
 _ROW = "{:<40}{:>9}{:>9}{:>8}{:>8}"
-_EXPORT = """
-import json, resource, sys
-from gridplume import startup
-startup.own_the_process()
-startup.import_quickly("gridplume.export.api")
-from gridplume.export import export
-files = export(**json.loads(sys.argv[1])).files
-with open("/proc/self/status") as status:
-    own = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
-print(max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1024, files[0])
-"""
+_EXPORT = "from gridplume.export import export; found['first'] = str(export(**settings).files[0])"
 
 
 def _row(label: str, value: float, beside: float, target: float) -> None:
@@ -66,24 +54,24 @@ def timed_export(
     """Seconds, the largest process's MB, and the first file. A pollutant gives `splits` species."""
     out, split = store.with_name("out"), {"factor": 1 / splits, "molar_mass": 50}
     species = {f"P{n}": {f"S{n}_{k}": split for k in range(splits)} for n in range(size.species)}
-    shutil.rmtree(out, ignore_errors=True)
-    os.sync()
     settings = {"store": store, "out": out, "species": species, "levels": size.layers, **options}
-    seconds, output = seconds_of("-c", _EXPORT, json.dumps(settings, default=str))
-    peak, first = output.strip().split(" ", 1)
-    return seconds, float(peak), Path(first)
+    shutil.rmtree(out, ignore_errors=True)
+    workload.warm(store.parent)
+    found = workload.timed("gridplume.export.api", _EXPORT, settings)
+    return found["seconds"], found["peak"] / 1e6, Path(found["first"])
 
 
-def one_day(store: Path, size: argparse.Namespace) -> None:
-    folder = store.parent
+def beside_floor(store: Path, size: argparse.Namespace) -> None:
+    folder, days = store.parent, size.days
     for target in size.targets:
         for compress in size.compress:
             seconds, _, first = timed_export(
-                store, size, to=target, compress=compress, end="2024-01-01"
+                store, size, to=target, compress=compress, end=f"2024-01-0{days}"
             )
             with netCDF4.Dataset(first) as file:
-                records = max(len(list(file.variables.values())[-1]), 24)
+                records = days * max(len(list(file.variables.values())[-1]), 24)
             (copies := folder / "floor").mkdir()
+            workload.warm(store, folder / "met")
             given = folder / "stacks.csv", store, folder / "met", first, records, usable_cores()
             floor, preparing = seconds_of(
                 Path(__file__).with_name("export_floor.py"), *given, copies
@@ -111,6 +99,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     workload.add_options(parser, hours=25)
     parser.add_argument("--species", type=int, default=30)
+    parser.add_argument("--days", type=int, default=1, choices=range(1, 10), help="of the day part")
     parser.add_argument("--layers", type=int, default=20, help="in the files")
     parser.add_argument("--targets", nargs="+", default=MODELS)
     parser.add_argument("--compress", nargs="+", type=int, default=[0, 1], metavar="0|1")
@@ -123,8 +112,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     print(_ROW.format("", "", "beside", "ratio", "target"))
     # The ten days have 6-hourly met, to spare the disk. Each hour's work is the same.
-    day, days = ("day", size.hours, 1), ("days", 41, 6)
-    parts = {"day": (one_day, day), "workers": (workers, days), "memory": (memory, days)}
+    day, days = (f"hourly{size.days}", 24 * (size.days - 1) + size.hours, 1), ("days", 41, 6)
+    parts = {"day": (beside_floor, day), "workers": (workers, days), "memory": (memory, days)}
     with tempfile.TemporaryDirectory(dir=size.scratch) as scratch:
         for measure, (name, *period) in map(parts.get, size.only):
             folder = Path(size.keep or scratch) / name

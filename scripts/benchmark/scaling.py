@@ -7,7 +7,6 @@ start of the local dask cluster included.
 """
 
 import argparse
-import os
 import tempfile
 import time
 from collections.abc import Sequence
@@ -42,7 +41,7 @@ def measure(mode: str, files: list[Path], sources: Path) -> Costs:
     config = {"sources": sources, "out": met.parent / f"{mode}.zarr"}
     few = len(files) // 10
     gridplume.run(config, met=files[0])
-    os.sync()
+    workload.warm(met)
     short = timed_run(**config, met=files[:few], workers=1)
     long = timed_run(**config, met=met, workers=1)
     two = timed_run(**config, met=met, workers=2)

@@ -7,8 +7,6 @@ ready-made arrays to files like the job's. The job waits for the disk; the floor
 """
 
 import argparse
-import json
-import os
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -57,17 +55,7 @@ started = time.perf_counter()
 calculate_weights_mapping(own, cells)
 print(time.perf_counter() - started)
 """
-_EMIT = """
-import json, resource, sys
-from gridplume import startup
-startup.own_the_process()
-startup.import_quickly("gridplume.emitting")
-from gridplume.emitting import emit
-emit(**json.loads(sys.argv[1]))
-with open("/proc/self/status") as status:
-    own = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
-print(max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1024)
-"""
+_EMIT = "from gridplume.emitting import emit; emit(**settings)"
 _FLOOR = """
 import multiprocessing, sys, time
 from pathlib import Path
@@ -143,12 +131,10 @@ def write_inputs(folder: Path, size: argparse.Namespace, records: int, hours_apa
 
 def timed_emit(folder: Path, **options: object) -> tuple[float, float]:
     """Seconds, and the largest process's MB."""
-    shutil.rmtree(folder / "out", ignore_errors=True)
-    os.sync()
     settings = {"met": folder / "met", "inventory": folder / "maps", "out": folder / "out"}
-    settings |= {"to": "wrfchem", **options}
-    seconds, output = seconds_of("-c", _EMIT, json.dumps(settings, default=str))
-    return seconds, float(output.split()[-1])
+    workload.warm(folder / "met", folder / "maps")
+    found = workload.timed("gridplume.emitting", _EMIT, settings | {"to": "wrfchem", **options})
+    return found["seconds"], found["peak"] / 1e6
 
 
 def day(folder: Path, size: argparse.Namespace) -> None:
@@ -159,6 +145,7 @@ def day(folder: Path, size: argparse.Namespace) -> None:
     for compress in size.compress:
         seconds, _ = timed_emit(folder, compress=compress)
         (folder / "floor").mkdir()
+        workload.warm(folder / "met", folder / "maps")
         floor, preparing = seconds_of("-c", _FLOOR, folder, usable_cores(), *variables)
         shutil.rmtree(folder / "floor")
         label = f"8 sectors, 10 species{', compressed' if compress else ''} / floor, s"

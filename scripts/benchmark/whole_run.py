@@ -7,7 +7,6 @@ for its results to reach the disk; the floor does not.
 """
 
 import argparse
-import os
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -57,8 +56,7 @@ def whole_run(label: str, files: list[Path], sources: Path, target: float, repea
     variables = _variables_read(config)
     runs, floors = [], []
     for _ in range(repeats):
-        # Or the run would wait for the disk to take what others wrote before it.
-        os.sync()
+        workload.warm(*files)
         run = timed_run(**config)
         runs.append((run["seconds"], run["busy"]))
         shutil.rmtree(floor[2], ignore_errors=True)

@@ -1,12 +1,14 @@
-"""The continental job that whole_run.py and scaling.py time: wrfout files and stacks."""
+"""The continental job that the benchmark times: wrfout files and stacks, and a fresh process."""
 
 import argparse
 import json
+import os
 import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -143,26 +145,50 @@ def seconds_of(*arguments: object) -> tuple[float, str]:
     return time.perf_counter() - started, done.stdout
 
 
-_TIMED_RUN = """
+def warm(*paths: Path) -> None:
+    """Put inputs in the page cache, from which idle files are dropped, and let the disk rest."""
+    for path in paths:
+        for file in filter(Path.is_file, [path, *path.rglob("*")]):
+            with file.open("rb") as stream:
+                while stream.read(2**20):
+                    pass
+    os.sync()
+
+
+_AS_A_COMMAND = """
 import json, resource, sys, time
 from gridplume import startup
 startup.own_the_process()
-startup.import_quickly("gridplume.pipeline")
-from gridplume.config import load_config
-from gridplume.pipeline import execute
-ticks = [time.perf_counter()]
-execute(load_config(json.loads(sys.argv[1])), lambda *_: ticks.append(time.perf_counter()))
+startup.import_quickly(sys.argv[1])
+settings, found = json.loads(sys.argv[3]), {}
+exec(sys.argv[2])
 with open("/proc/self/status") as status:  # getrusage would count the benchmark's own peak too.
     own = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
 peak = max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * 1024
-per_block = (ticks[-1] - ticks[2]) / max(len(ticks) - 3, 1)
-print(json.dumps({"busy": time.perf_counter() - ticks[0], "peak": peak, "per_block": per_block,
-                  "blocks": len(ticks) - 2}))
+print(json.dumps(found | {"peak": peak}))
+"""
+_RUN = """
+from gridplume.config import load_config
+from gridplume.pipeline import execute
+ticks = [time.perf_counter()]
+execute(load_config(settings), lambda *_: ticks.append(time.perf_counter()))
+found.update(busy=time.perf_counter() - ticks[0], blocks=len(ticks) - 2)
+found.update(per_block=(ticks[-1] - ticks[2]) / max(len(ticks) - 3, 1))
 """
 
 
-def timed_run(**config: object) -> dict[str, float]:
-    """`seconds` for the whole process, `busy` after its imports, and a worker's `peak` bytes."""
-    shutil.rmtree(str(config["out"]), ignore_errors=True)
-    seconds, output = seconds_of("-c", _TIMED_RUN, json.dumps(config, default=str))
+def timed(module: str, code: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """Run `code` on `settings` as a command would, which imports `module` first.
+
+    Returns its `seconds`, the largest process's `peak` bytes, and what the code put in `found`.
+    """
+    shutil.rmtree(settings["out"], ignore_errors=True)
+    os.sync()
+    given = module, code, json.dumps(settings, default=str)
+    seconds, output = seconds_of("-c", _AS_A_COMMAND, *given)
     return {"seconds": seconds} | json.loads(output)
+
+
+def timed_run(**config: object) -> dict[str, float]:
+    """Also `busy`, the seconds after its imports, and the seconds `per_block` of its `blocks`."""
+    return timed("gridplume.pipeline", _RUN, config)
