@@ -17,8 +17,10 @@ from gridplume.met import MetReader
 from gridplume.notices import collect_warnings
 from gridplume.physics.diagnostics.penetration import plume_bottom, plume_top
 from gridplume.schemes import FIRE_SCHEMES, find_scheme
+from gridplume.sources.arrays import runs_of, stacks_only
 from gridplume.store.finished import FinishedRun, Moved
 from gridplume.store.reading import open_store
+from gridplume.text import listed, show_time
 from gridplume.variables import EXTENT_VARIABLES
 
 
@@ -100,6 +102,9 @@ class Run(FinishedRun):
     @cached_property
     def job(self) -> Job:
         """The run's own job, cut down to the heights."""
+        return self._job_of(self.sources)
+
+    def _job_of(self, sources: xr.Dataset) -> Job:
         config = self.record.config
         settings = {key: config[key] for key in config.keys() & PlumeOptions.model_fields.keys()}
         settings |= {"variables": "effective_height", "layers": None, "sigma_distance": None}
@@ -111,7 +116,25 @@ class Run(FinishedRun):
             settings |= {"scheme": self.scheme, "parameters": own}
         # The run has given this job's warnings.
         with collect_warnings(show=False):
-            return plan_job(self.met, self.sources, PlumeOptions.parse(settings, self.path))
+            return plan_job(self.met, sources, PlumeOptions.parse(settings, self.path))
+
+    def _other_hours(self, sources: xr.Dataset) -> str | None:
+        if not super()._other_hours(sources):
+            return None
+        job, bits = self._job_of(sources), self.record.config["store"]["keep_bits"] or 23
+        varying = np.unique(runs_of(stacks_only(sources))["source"])
+        for record, time in enumerate(self.times):
+            if np.isnan(stored := self.heights[record].values).all():
+                continue
+            now = self.met_index(record)
+            heights = job.compute(self.met, slice(now, now + 1))["effective_height"][0]
+            same = np.isclose(stored, heights, max(0.002, 2.0**-bits), 0.5, equal_nan=True)
+            if len(other := varying[~same[varying].reshape(len(varying), -1).all(axis=1)]):
+                return (
+                    f"the hourly stack values of {listed(self.ids[other], 5)} give another plume "
+                    f"at {show_time(time)} UTC"
+                )
+        return None
 
     def met_at(self, hour: Hour) -> tuple[MetReader, int]:
         """A reader that has the hour's weather, and its index there."""

@@ -10,15 +10,22 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from gridplume.errors import InputError
+from gridplume.errors import InputError, warn
 from gridplume.io.urls import Url
 from gridplume.met import MetOptions, MetReader, open_reader
 from gridplume.met.formats import is_same_format
 from gridplume.options import paths_as_list, suggest
-from gridplume.sources import SourceOptions, has_fingerprint, load_sources, stack_values
+from gridplume.sources import (
+    SourceOptions,
+    has_fingerprint,
+    load_sources,
+    stack_values,
+    stacks_only,
+)
 from gridplume.sources.inventory import STACK_FIELDS
 from gridplume.store.identity import file_sizes, grid_record, rewritten_files
 from gridplume.store.reading import open_store, record
+from gridplume.store.reread import changed_stacks, may_be_reread
 
 
 @dataclass(frozen=True)
@@ -119,15 +126,39 @@ class FinishedRun:
                 f"Cannot reopen the sources of {self.path}: {error}\n{remedy}"
             ) from None
         recorded = self.record.inputs["sources_fingerprint_to_end"]
-        if not has_fingerprint(sources, recorded, self.times[-1]):
-            companions += [name for name in ("emissions", "smoke") if getattr(options, name)]
-            also = "".join(f", or of its `{name}` files," for name in companions)
-            paths = ", ".join(map(str, options.paths))
+        if has_fingerprint(sources, recorded, self.times[-1]):
+            return sources
+        companions += [name for name in ("emissions", "smoke") if getattr(options, name)]
+        also = "".join(f", or of its `{name}` files," for name in companions)
+        changed = (
+            f"The contents of {', '.join(map(str, options.paths))}{also} are not those that "
+            f"{self.path} was made from"
+        )
+        if not may_be_reread(self.store, self.record, sources):
             raise InputError(
-                f"The contents of {paths}{also} are not those that {self.path} was made "
-                f"from. Name the originals with {flags}, or run again with these."
+                f"{changed}. Name the originals with {flags}, or run again with these."
             )
+        changed += ", or the release that made it read them otherwise"
+        if reason := self._other_plumes(sources):
+            raise InputError(
+                f"{changed}. Its heights would differ: {reason}. Run again with --overwrite; or, "
+                f"if the files were edited, name the originals with {flags}."
+            )
+        warn(f"{changed}. Its plumes still hold, and the emissions are those that are read now.")
         return sources
+
+    def _other_plumes(self, sources: xr.Dataset) -> str | None:
+        """Why the store's plumes are not those of these sources, if they are not."""
+        if self.record.mode == "points" and "longitude" in sources:
+            places = sources["longitude"].values, sources["latitude"].values
+            sources = sources.isel(source=self.met.grid.locate(*places)[0] >= 0)
+        return changed_stacks(self.store, sources) or self._other_hours(sources)
+
+    def _other_hours(self, sources: xr.Dataset) -> str | None:
+        """A store holds no hourly stack values, so only computing again can show them the same."""
+        return (
+            "its hourly stack values are not known" if "run" in stacks_only(sources).dims else None
+        )
 
     @cached_property
     def source_index(self) -> np.ndarray:
