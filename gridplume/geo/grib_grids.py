@@ -9,6 +9,8 @@ from gridplume.geo.projections import project
 from gridplume.io.grib import Key, library
 
 _GEOGRAPHIC = ("regular_ll", "regular_gg", "rotated_ll")
+# NCEP's template 3.32769, of RAP's own grid and NAM's.
+_NCEP_ROTATED = "ncep_32769"
 _PROJECTED = ("lambert", "polar_stereographic", "mercator")
 
 
@@ -25,7 +27,7 @@ class GribGrid(NamedTuple):
     @property
     def tolerance(self) -> float:
         """GRIB 1 rounds its first point to a thousandth of a degree."""
-        return 2e-3 if self.kind in _GEOGRAPHIC else 200.0
+        return 200.0 if self.kind in _PROJECTED else 2e-3
 
     def grid(self) -> Grid:
         first_x, last_x, first_y, last_y = self.ends
@@ -45,6 +47,8 @@ class GribGrid(NamedTuple):
 def describe_grid(key: Key) -> GribGrid:
     """A grid that cannot be used has only its kind."""
     kind = key("gridType", str)
+    if kind == _NCEP_ROTATED:
+        return _ncep_rotated(key)
     if kind not in _GEOGRAPHIC + _PROJECTED or key("angleOfRotationInDegrees", float, 0):
         return GribGrid(kind)
 
@@ -87,3 +91,17 @@ def describe_grid(key: Key) -> GribGrid:
     )
     ends = (x, x + sign_x * width * (shape[1] - 1), y, y + sign_y * height * (shape[0] - 1))
     return GribGrid(kind, shape, ends, projection)
+
+
+def _ncep_rotated(key: Key) -> GribGrid:
+    """It gives true latitudes and longitudes. What ecCodes calls the last point is the centre."""
+    first, centre, last = (
+        [key(f"{axis}Of{point}") / 1e6 for axis in ("longitude", "latitude")]
+        for point in ("FirstGridPoint", "LastGridPoint", "GridPoints")
+    )
+    terms = f"ob_tran +o_proj=longlat +o_lat_p={90 - centre[1]} +o_lon_p=0 +lon_0={centre[0]}"
+    projection = f"+proj={terms} +R={key('radius', float)} +no_defs"
+    x, y = project(projection, *zip(first, last, strict=True))
+    if key("scanningMode") != 64 or abs(x.sum()) + abs(y.sum()) > 0.5:
+        return GribGrid(_NCEP_ROTATED)
+    return GribGrid(_NCEP_ROTATED, (key("Nj"), key("Ni")), (*x.tolist(), *y.tolist()), projection)

@@ -1,6 +1,7 @@
 """The horizontal grid: where its cells are, which one holds a point, and how large they are."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -196,6 +197,10 @@ class Grid:
 
     def cell_area(self) -> np.ndarray:
         """True area of each cell on the ground, in m²."""
+        return self._area.copy()
+
+    @cached_property
+    def _area(self) -> np.ndarray:
         if not (self.projection or self.rectilinear):
             return curvilinear.solid_angles(self._centres()) * EARTH_RADIUS**2
         edges_x, edges_y = self.edges()

@@ -8,6 +8,7 @@ from gridplume.io.xarray_private import decode_dates
 from gridplume.units import convert
 
 _SECONDS = {"hours": 3600.0, "days": 86400.0}  # The usual ones, which spare importing pint.
+_CONVERT = "convert_calendar('standard', align_on='date') does."
 _FIRST, _LAST = np.datetime64("1700-01-01", "s"), np.datetime64("2260-01-01", "s")
 
 
@@ -35,7 +36,7 @@ def decode_times(container: Container, name: str, like: str | None = None) -> np
     except (ValueError, OverflowError, TypeError) as error:
         remedy = "Give it units like 'hours since 2024-01-01' on the standard calendar."
         if "Day out of range" in str(error):
-            remedy = "Drop those days, as xarray's convert_calendar('standard') does."
+            remedy = "Drop those days, as xarray's " + _CONVERT
         stated = f" (units '{units}')" if units else ""
         raise InputError(f"{name}{stated} does not give real dates: {error}. {remedy}") from None
     step = 60_000 if header.dtype == np.float32 else 1000  # Days in float32 miss by seconds.

@@ -233,7 +233,8 @@ def decode(stream: BinaryIO, offset: int, length: int, number: int, label: str) 
         message = _read(stream, offset, length)
     with _keys(message, label) as key:
         values, rows, columns = key("values", None), key("Nj"), key("Ni")
-        by_column, alternating = key("jPointsAreConsecutive"), key("alternativeRowScanning", int, 0)
+        by_column = key("jPointsAreConsecutive", int, 0)
+        alternating = key("alternativeRowScanning", int, 0)
     if values.size != rows * columns:
         raise corrupt(label, f"the GRIB message at byte {offset:,} does not fill its grid")
     values = values.reshape((columns, rows) if by_column else (rows, columns))

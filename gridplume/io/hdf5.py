@@ -6,6 +6,7 @@ asked for, and lets threads decompress side by side.
 """
 
 import io
+import os
 import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -91,6 +92,8 @@ class _HeapWatcher(io.FileIO):
 
     def _is_sound(self, start: int) -> bool:
         end = start + self._entry(start)[1]
+        if not start + _ENTRY.size < end <= os.fstat(self.fileno()).st_size:
+            return False
         place = start + _ENTRY.size
         while place + _ENTRY.size <= end:
             number, size = self._entry(place)

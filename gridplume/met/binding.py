@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,15 @@ def _setting(units: dict[str, str]) -> str:
     )
 
 
+class Basis(IntEnum):
+    """How the period of a sum or a mean is known."""
+
+    STATED = 0
+    # That of a product which the file shows itself to be.
+    USUAL = 1
+    GUESSED = 2
+
+
 class Binding(NamedTuple):
     """A variable, with all that is needed to turn its stored values into a quantity."""
 
@@ -78,6 +88,7 @@ class Binding(NamedTuple):
     # Where two variables give one quantity, the lower rank is used.
     rank: int = 0
     summed: bool = False
+    period: Basis = Basis.STATED
     # Those of "y" and "x" that run the other way from the met's grid.
     flipped: tuple[str, ...] = ()
 

@@ -149,7 +149,6 @@ def _build(files: Sequence[ScannedFile], options: MetOptions) -> MetReader:
         offset=offset,
         gaps=gaps,
         flux_sign_given=options.heat_flux_positive is not None,
-        sum_period_given=options.sum_period is not None,
         doubts={
             name: f"{file.source.label}: {doubt}"
             for file in files
@@ -157,22 +156,25 @@ def _build(files: Sequence[ScannedFile], options: MetOptions) -> MetReader:
         },
     )
     if (options.start or options.end) and not reader.is_costly:
-        reader = replace(reader, doubts={**_running_sums(reader, series), **reader.doubts})
+        reader = _with_day_judged(reader, series)
     return reader.select(ALL)
 
 
-def _running_sums(reader: MetReader, series: Mapping[str, RecordSeries]) -> dict[str, str]:
+def _with_day_judged(reader: MetReader, series: Mapping[str, RecordSeries]) -> MetReader:
     """A few hours of a running sum may look like hourly ones, so the day around them is judged."""
-    sums = {name: found for name, found in series.items() if reader.is_sum(name)}
+    sums = {n: found for n, found in series.items() if reader.is_sum(n) and reader.basis(n)}
     if not sums:
-        return {}
+        return reader
     seconds = next(iter(sums.values())).seconds
     first = (
         np.searchsorted(seconds, timeline.as_seconds(reader.times[0])) - flux_checks.RECORDS // 2
     )
     day = seconds[max(min(first, seconds.size - flux_checks.RECORDS), 0) :][: flux_checks.RECORDS]
     tracks = {name: timeline.align(found, day, interpolate=False) for name, found in sums.items()}
-    return flux_checks.running_sums(replace(reader, times=as_times(day), tracks=tracks))
+    faults = flux_checks.running_sums(replace(reader, times=as_times(day), tracks=tracks))
+    return replace(
+        reader, doubts={**faults, **reader.doubts}, day_judged=flux_checks.is_whole_day(day)
+    )
 
 
 def _all_series(files: Sequence[ScannedFile]) -> tuple[dict[str, RecordSeries], dict[str, int]]:

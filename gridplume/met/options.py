@@ -1,7 +1,9 @@
 """Settings of the `[met]` section."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypedDict
@@ -11,7 +13,6 @@ from pydantic import (
     Field,
     InstanceOf,
     PlainSerializer,
-    PositiveFloat,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -29,13 +30,11 @@ _MetPath = Annotated[
 ]
 MetPaths = list[_MetPath]
 """Paths and URLs. As JSON, a URL has no password and no token."""
-RunningSum = Literal[
-    "since 00 UTC",
-    "since forecast start",
-    "restarts every 3 hours",
-    "restarts every 6 hours",
-    "restarts every 12 hours",
-]
+PERIODS = (
+    'a number of hours, "since 00 UTC" (as in ERA5-Land), "restarts every 6 hours", '
+    '"since forecast start", or since a time, as in "since 2024-06-01T12:00"'
+)
+_RUNNING = re.compile(r"since (00 UTC|forecast start)|restarts every (2|3|4|6|8|12|24) hours")
 Estimable = Literal["mixing_height", "friction_velocity", "sensible_heat_flux"]
 
 
@@ -84,11 +83,11 @@ class MetOptions(Options):
         description="Fields to estimate from the profiles, in place of the file's: any of "
         "`mixing_height`, `friction_velocity` and `sensible_heat_flux`.",
     )
-    sum_period: PositiveFloat | RunningSum | None = Field(
+    sum_period: float | str | None = Field(
         default=None,
-        description="The hours that each summed flux covers, or `since 00 UTC`, "
-        "`since forecast start` or `restarts every 6 hours` (or 3, or 12). By default it is found "
-        "from the files.",
+        description="The hours that each sum or mean of a flux covers, or `since 00 UTC`, "
+        "`since forecast start`, `since 2024-06-01T12:00` or `restarts every 6 hours`. By default "
+        "it is found from the files.",
     )
     heat_flux_positive: Literal["up", "down"] | None = Field(
         default=None,
@@ -144,6 +143,18 @@ class MetOptions(Options):
             raise ValueError(f"'{text}' is not a time. Write it like 2024-06-01T12:00.") from None
         return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
+    @field_validator("sum_period")
+    @classmethod
+    def _check_sum_period(cls, given: float | str | None, info: ValidationInfo) -> Any:
+        if given is None or _RUNNING.fullmatch(str(given)):
+            return given
+        with suppress(ValueError):
+            if str(given).startswith("since "):
+                return f"since {cls._read_time(str(given)[6:], info):%Y-%m-%dT%H:%M}"
+            if 0 < float(given) < math.inf:
+                return float(given)
+        raise ValueError(f"{given!r} is not a period. Write {PERIODS}.")
+
     @model_validator(mode="after")
     def _check_period(self) -> Self:
         if self.start and self.end and self.start > self.end:
@@ -166,7 +177,7 @@ class MetKeywords(TypedDict, total=False):
     interpolate: bool | None
     recursive: bool
     estimate: Sequence[Estimable] | Estimable
-    sum_period: float | RunningSum | None
+    sum_period: float | str | None
     heat_flux_positive: Literal["up", "down"] | None
 
 

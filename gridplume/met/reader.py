@@ -15,7 +15,7 @@ from gridplume.errors import InputError, warn
 from gridplume.geo.grid import Grid
 from gridplume.io.containers import Container, Memory, Source
 from gridplume.io.xarray_private import plain_variable
-from gridplume.met.binding import SUMS, Binding, Region, read_slab
+from gridplume.met.binding import SUMS, Basis, Binding, Region, read_slab
 from gridplume.met.derive.rules import ESTIMABLE, Plan
 from gridplume.met.discovery.flux_checks import flux_faults
 from gridplume.met.discovery.value_checks import impossible_values
@@ -25,7 +25,7 @@ from gridplume.met.land import read_land
 from gridplume.met.missing import missing_error
 from gridplume.met.scanned_file import Format
 from gridplume.met.timeline import ABSENT, RecordSeries, Track, align, as_seconds, as_times
-from gridplume.met.unset import without_unset_records
+from gridplume.met.unset import passes_zero, without_unset_records
 from gridplume.text import show_time
 
 ALL = slice(None)
@@ -63,9 +63,10 @@ class MetReader:
     gaps: tuple[tuple[np.datetime64, np.datetime64], ...] = ()
     # Faults in single quantities, which stop only a job that uses them.
     doubts: Mapping[str, str] = field(default_factory=dict)
-    # Whether the settings say so, which the checks of the fluxes then accept.
-    sum_period_given: bool = False
+    # Whether the settings say so, which the check of the heat flux then accepts.
     flux_sign_given: bool = False
+    # Whether a whole day of hourly sums around the job's start was looked at on opening.
+    day_judged: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker is sent only its own hours of a Dataset."""
@@ -169,6 +170,11 @@ class MetReader:
         return name in SUMS and any(
             name in found and found[name].summed for _, found in self.sources.values()
         )
+
+    def basis(self, name: str) -> Basis:
+        """How the period of this sum or mean is known, in the file that says least."""
+        holders = (found for _, found in self.sources.values() if name in found)
+        return max((found[name].period for found in holders), default=Basis.STATED)
 
     @property
     def origins(self) -> dict[str, str]:
@@ -364,8 +370,24 @@ class MetReader:
         for name, track in tracks.items():
             values[name] = _assemble(track, slabs.pop(name), self._depth(name, region))
             if screen and name in SUMS:
-                values[name] = screened(values[name], name)
+                values[name] = screened(
+                    self._with_real_zeros(values[name], name, times, region), name
+                )
         return values
+
+    def _with_real_zeros(
+        self, values: np.ndarray, name: str, times: slice | np.ndarray, region: Region
+    ) -> np.ndarray:
+        binding = self.binding(name)
+        if (
+            not binding
+            or not (real := passes_zero(name, binding, self.grid, self.times[times])).any()
+        ):
+            return values
+        if not np.isnan(values).any():
+            return values
+        stored = self.gather(times, [name], region, screen=False)[name]
+        return np.where(real.reshape(-1, 1, 1, 1), stored, values)
 
     def _read_slab(
         self,
@@ -379,9 +401,7 @@ class MetReader:
         slab = read_slab(container, bindings[name], quantity(name), records, region)
         if not screen:
             return slab
-        return without_unset_records(
-            container, bindings, name, records, slab, self.kind.operational
-        )
+        return without_unset_records(container, bindings, name, records, slab)
 
     def _depth(self, name: str, region: Region) -> int:
         """A quantity's number of levels. A column on pressure levels has one more than its file."""

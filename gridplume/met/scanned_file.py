@@ -50,7 +50,7 @@ class ScannedFile:
     level_values: tuple[float, ...] = ()
     # Whether the level coordinate grows along its dimension. None if there is none.
     levels_ascend: bool | None = None
-    # Whether the header counts other levels than the file has.
+    # Whether the header counts other levels than the file has, or its level axis skips some.
     levels_cut: bool = False
     tables: dict[str, tuple[float, ...]] = field(default_factory=dict)
     # Those of the names in the config that the file has.
@@ -90,7 +90,7 @@ class Format(NamedTuple):
     native_to: tuple[str, ...] = ()
     # Whether a plain NetCDF file with no marks of its own may hold some of the fields.
     takes_plain_files: bool = True
-    # Whether it is a weather centre's product, which never has a flux of zero everywhere.
+    # Whether it is a weather centre's product, whose heat flux surely follows the sun.
     operational: bool = False
     # Whether it is often published without boundary-layer fields, which are then estimated.
     estimates_unasked: bool = False

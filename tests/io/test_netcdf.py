@@ -9,7 +9,7 @@ from tests.builders.wrf import write_wrfout
 
 
 @pytest.mark.parametrize("opener", [checked_netcdf, open_met])
-@pytest.mark.parametrize("offset", [16, 20, 60, 140])
+@pytest.mark.parametrize("offset", [9, 16, 20, 60, 140])
 @pytest.mark.parametrize("filler", [b"\0", b"\xff"])
 def test_a_damaged_heap_is_refused(tmp_path, opener, offset, filler):
     (path,) = write_wrfout(tmp_path, hours=1)

@@ -45,7 +45,7 @@ CAM = {
 
 def weather(path, **options):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(too coarse|no temperature profile|used as it is)")
+        warnings.filterwarnings("ignore", ".*(too coarse|no temperature profile|is differenced)")
         reader = reader_of(path, **options)
         fields = [name for name in FIELDS if name in reader.fields]
         reader.require(fields, "the test")

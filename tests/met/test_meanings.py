@@ -1,8 +1,6 @@
 """What a variable means is read from its file, and each message's advice gives the right result."""
 
 import pickle
-import re
-import tomllib
 
 import netCDF4
 import numpy as np
@@ -19,37 +17,13 @@ from gridplume.store import open_store, record
 from tests.builders.era5 import era5_datasets, standard_altitude, standard_temperature, write_era5
 from tests.builders.mcip import write_mcip
 from tests.builders.wrf import write_wrfout
-from tests.met.helpers import COLUMN, read_all, reader_of, refusal
+from tests.met.helpers import COLUMN, FLUX, flux_of, read_all, reader_of, refusal, saved, with_flux
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too coarse")
-FLUX = "sensible_heat_flux"
 
 
-def saved(folder, *datasets):
-    paths = [folder / f"part{number}.nc" for number in range(len(datasets))]
-    for dataset, path in zip(datasets, paths, strict=True):
-        dataset.to_netcdf(path)
-    return paths
-
-
-def advice(message):
-    """The first setting that a message spells out."""
-    return tomllib.loads(re.search(r"\[met\] (\w+ = (\{.*?\}|\[.*?\]))", message)[1])
-
-
-def flux_of(paths, **options):
-    reader = reader_of(paths, **options)
-    reader.require([FLUX], "the job")
-    return reader.read(slice(None), [FLUX])[FLUX].values[:, 0, 0]
-
-
-def with_flux(values, name="sshf", units="J m**-2", hours=None, shape=(4, 5), **attrs):
-    levels, single = era5_datasets(
-        hours=hours or np.size(values), start="2020-07-01T01", shape=shape
-    )
-    flux = single.ishf.copy(data=np.broadcast_to(np.reshape(values, (-1, 1, 1)), single.ishf.shape))
-    flux.attrs = {"units": units, **attrs}
-    return levels, single.drop_vars("ishf").assign({name: flux})
+def reader_of_dataset(dataset):
+    return open_reader(MetOptions(), dataset)
 
 
 def test_the_keywords_are_the_settings():
@@ -130,112 +104,6 @@ class TestNames:
         assert "does not hold sensible_heat_flux" in message and "units = {" not in message
 
 
-class TestSums:
-    RATES = np.r_[np.full(8, -20.0), 30, 60, 80, 60, 30, np.full(17, -20.0)]
-
-    def test_a_daily_sum_too_small_to_look_impossible_is_known_by_its_fall(self, tmp_path):
-        sums = np.r_[np.cumsum(self.RATES[:24] + 50), np.cumsum(self.RATES[24:] + 50)]
-        paths = saved(tmp_path, *with_flux(-3600 * sums / 2))
-        with pytest.raises(InputError, match="running sum"):
-            flux_of(paths)
-        assert_allclose(flux_of(paths, sum_period="since 00 UTC"), self.RATES / 2 + 25, rtol=1e-4)
-
-    @pytest.mark.parametrize("hours", [3, 6])
-    def test_a_sum_that_restarts_within_the_day(self, tmp_path, hours):
-        rates = self.RATES[:24]
-        paths = saved(tmp_path, *with_flux(-3600 * rates.reshape(-1, hours).cumsum(axis=1).ravel()))
-        with pytest.raises(InputError, match=f"starts again every {hours} hours"):
-            flux_of(paths)
-        assert_allclose(
-            flux_of(paths, sum_period=f"restarts every {hours} hours"), rates, rtol=1e-5
-        )
-
-    def test_a_few_hours_of_a_running_sum_are_judged_by_their_day(self, tmp_path):
-        paths = saved(tmp_path, *with_flux(-3600 * np.cumsum(self.RATES[:24] + 100)))
-        with pytest.raises(InputError, match="sum_period"):
-            flux_of(paths, start="2020-07-01T09", end="2020-07-01T10")
-
-    def test_a_flux_against_the_sun_is_told_its_sign(self, tmp_path):
-        rates = np.where(self.RATES > 0, 4 * self.RATES, self.RATES)
-        paths = saved(
-            tmp_path,
-            *(each.drop_attrs(deep=False) for each in with_flux(rates, "avg_ishf", "W m-2")),
-        )
-        with pytest.raises(InputError, match='heat_flux_positive = "up"'):
-            flux_of(paths)
-        assert_allclose(flux_of(paths, heat_flux_positive="up"), rates)
-
-    def test_a_strong_flux_at_night_is_remarked(self, tmp_path):
-        with pytest.warns(GridplumeWarning, match="700 W m-2 upward at night"):
-            flux_of(saved(tmp_path, *with_flux(-700, "ishf", "W m-2", hours=24)))
-
-    def test_a_sum_that_only_grows_is_refused(self, tmp_path):
-        with pytest.raises(InputError, match="grows in every hour"):
-            flux_of(saved(tmp_path, *with_flux(3600 * 15 * np.arange(1, 13))))
-
-    def test_hourly_sums_are_not_taken_for_running_ones(self, tmp_path):
-        assert_allclose(
-            flux_of(saved(tmp_path, *with_flux(-3600 * self.RATES))), self.RATES, rtol=1e-6
-        )
-
-    def test_time_bounds_give_the_period(self, tmp_path):
-        levels, single = with_flux(-200 * 3 * 3600, hours=2)
-        ends = single.valid_time.values[:, None] + np.array([-3, 0], "timedelta64[h]")
-        single = single.assign(bounds=(("valid_time", "two"), ends))
-        single.valid_time.attrs["bounds"] = "bounds"
-        single.valid_time.encoding["units"] = "hours since 2020-01-01"
-        assert_allclose(flux_of(saved(tmp_path, levels, single)), 200, rtol=1e-6)
-
-    @pytest.mark.filterwarnings("ignore:.*hours apart")
-    def test_a_forecasts_sums_run_from_its_start(self, tmp_path):
-        levels, single = era5_datasets(hours=3, step=3, start="2020-07-01T03")
-        single["sshf"] = (
-            -3 * 3600 * 50 * xr.DataArray([1, 3, 6], dims="valid_time") + 0 * single.ishf
-        ).assign_attrs(units="J m**-2")
-        single = single.drop_vars("ishf").assign_coords(
-            step=("valid_time", np.array([3, 6, 9], "timedelta64[h]").astype("timedelta64[ns]"))
-        )
-        assert_allclose(
-            flux_of(saved(tmp_path, levels, single.swap_dims(valid_time="step"))),
-            [50, 100, 150],
-            rtol=1e-5,
-        )
-
-    def test_an_unknown_sum_needs_its_period(self, tmp_path):
-        paths = saved(tmp_path, *with_flux(200 * 2 * 3600, "H", hours=2))
-        with pytest.raises(InputError, match="does not say over what period"):
-            flux_of(paths, names={FLUX: "H"})
-        assert_allclose(flux_of(paths, names={FLUX: "H"}, sum_period=2), 200, rtol=1e-6)
-
-    @pytest.mark.parametrize(
-        ("stored", "name", "label", "real"),
-        [(-200, "sshf", "J m-2", "W m-2"), (-720_000, "ishf", "W m-2", "J m-2")],
-    )
-    def test_a_mislabelled_flux_is_refused_until_its_units_are_stated(
-        self, tmp_path, stored, name, label, real
-    ):
-        paths = saved(tmp_path, *with_flux(stored, name, label, hours=2))
-        with pytest.raises(InputError, match=r"real units in \[met\] units"):
-            flux_of(paths)
-        assert_allclose(flux_of(paths, units={name: real}), 200, rtol=1e-6)
-
-    def test_a_record_with_no_flux_is_missing(self, tmp_path):
-        with pytest.warns(GridplumeWarning, match="zero everywhere at 2020-07-01 01:00"):
-            assert_allclose(
-                flux_of(saved(tmp_path, *with_flux([0, -720_000], shape=(8, 8)))),
-                [np.nan, 200],
-                rtol=1e-6,
-            )
-
-    def test_a_record_with_no_stress_is_missing_but_one_component_may_be_zero(self, tmp_path):
-        levels, single = era5_datasets(hours=2)
-        calm = (0 * single.zust).assign_attrs(units="N m**-2")
-        single = single.drop_vars("zust").assign(iews=calm.copy(), inss=calm)
-        single.iews[1] = 0.2
-        found = read_all(saved(tmp_path, levels, single)).friction_velocity
-        assert found[0].isnull().all() and (found[1] > 0.39).all()
-
-
 class TestLevelAxes:
     SIGMA = np.array([0.7, 0.8, 0.9, 0.95, 0.99])
 
@@ -282,9 +150,36 @@ class TestLevelAxes:
         assert_allclose(met.wind_speed[0, :, 0, 0], [5, 6, 7, 8, 9])
 
     def test_cams_coefficients_need_no_attribute_and_may_repeat_in_time(self):
-        a, b = (("time", "lev"), [self.SIGMA * 0.085]), (("time", "lev"), [self.SIGMA * 0.9])
+        a, b = (("time", "lev"), [self.SIGMA * 0.0085]), (("time", "lev"), [self.SIGMA * 0.99])
         met = open_met(self.column("", hyam=a, hybm=b, P0=1e5))
         assert_allclose(met.air_pressure[0, :, 0, 0], 85_000 * self.SIGMA[::-1], rtol=1e-6)
+
+    @pytest.mark.parametrize("sign", ["numbers", "ilev", "bounds", "lowest"])
+    def test_thinned_levels_are_named_and_a_lowered_top_is_not(self, sign):
+        met = self.column("sigma: S ps: PS", S=("lev", self.SIGMA))
+        edges = np.array([650, 750, 850, 925, 980, 1000])
+        if sign == "numbers":
+            met["lev"] = ("lev", np.arange(1, 6), met.lev.attrs | {"units": "level"})
+        elif sign == "ilev":
+            met["ilev"] = edges
+        elif sign == "bounds":
+            met["edges"] = ("lev", "two"), np.c_[edges[:-1], edges[1:]]
+            met.lev.attrs["bounds"] = "edges"
+        assert reader_of_dataset(met.isel(lev=slice(2, None))).n_levels == 3
+        with pytest.warns(GridplumeWarning, match="cut or thinned"):
+            reader_of_dataset(met.isel(lev=slice(4) if sign == "lowest" else slice(0, None, 2)))
+
+    def test_cdo_keeps_the_coefficients_of_levels_that_it_has_dropped(self):
+        whole = np.r_[0.1, 0.5, self.SIGMA]
+        met = self.column("ap: A b: B ps: PS", A=("nhym", 0 * whole), B=("nhym", whole))
+        met["lev"] = ("lev", np.arange(3.0, 8), met.lev.attrs | {"units": "level"})
+        assert_allclose(
+            open_met(met).air_pressure[0, :, 0, 0], 85_000 * self.SIGMA[::-1], rtol=1e-6
+        )
+
+    def test_era5s_levels_above_a_gap_are_not_dropped_in_silence(self, tmp_path):
+        with pytest.warns(GridplumeWarning, match="cut or thinned"):
+            assert reader_of(write_era5(tmp_path, model_levels=[120, 135, 136, 137])).n_levels == 3
 
     def test_labels_without_their_terms_are_not_pressures(self, tmp_path):
         assert "formula_terms" in refusal(saved(tmp_path, self.column("a: A b: B p0: P0 ps: PS")))
@@ -357,64 +252,6 @@ class TestEditedFiles:
         assert met.wind_speed.size > 50_000 and open_met(met).wind_speed.notnull().all()
         met.wind_speed.values[0, :, 0, 0] = -9999
         assert open_met(met).wind_speed[0, :, 0, 0].isnull().all()
-
-
-class TestAdvice:
-    def test_units(self, synthetic, tmp_path):
-        del synthetic.mixing_height.attrs["units"]
-        paths = saved(tmp_path, synthetic)
-        assert_allclose(
-            read_all(paths, **advice(refusal(paths))).mixing_height, synthetic.mixing_height
-        )
-
-    def test_names(self, synthetic, tmp_path):
-        named = synthetic.mixing_height.assign_attrs(
-            standard_name="atmosphere_boundary_layer_thickness"
-        )
-        paths = saved(tmp_path, synthetic.drop_vars("mixing_height").assign(a=named, b=named))
-        assert_allclose(read_all(paths, **advice(refusal(paths))).mixing_height, named)
-
-    @pytest.mark.parametrize(
-        "built", [{"drop": ["PBLH"]}, {"values": {"PBLH": 0}, "attrs": {"BL_PBL_PHYSICS": 0}}]
-    )
-    def test_estimate(self, tmp_path, built):
-        paths = write_wrfout(tmp_path, hours=2, **built)
-        assert (read_all(paths, **advice(refusal(paths))).mixing_height > 20).all()
-
-    def test_heights_above_sea_level(self, synthetic, tmp_path):
-        raised = synthetic.drop_vars("interface_height").assign(
-            height=(synthetic.height + 900).assign_attrs(units="m")
-        )
-        paths = saved(tmp_path, raised)
-        assert "as altitude, and give a surface_altitude" in refusal(paths)
-        found = read_all(paths, names={"altitude": "height"}, constants={"surface_altitude": 900})
-        assert_allclose(found.height, synthetic.height, atol=1e-3)
-
-    def test_interpolate(self, tmp_path):
-        levels, single = era5_datasets(hours=4)
-        paths = saved(tmp_path, levels, single.isel(valid_time=[0, 3]))
-        assert "set interpolate = true" in refusal(paths)
-        assert_allclose(read_all(paths, interpolate=True).mixing_height, single.blh, rtol=1e-6)
-
-    def test_an_ensemble(self, synthetic, tmp_path):
-        members = synthetic.expand_dims(number=2)
-        assert "ensemble. Select one member, as xarray's isel(number=0)" in refusal(
-            saved(tmp_path, members)
-        )
-        assert_allclose(
-            read_all(saved(tmp_path, members.isel(number=0))).wind_speed, synthetic.wind_speed
-        )
-
-    def test_recursive(self, tmp_path):
-        for month in ("07", "08"):
-            write_era5(tmp_path / "2020" / month, start=f"2020-{month}-01T00", hours=2)
-        (tmp_path / "2020/07/loop").symlink_to(tmp_path / "2020")
-        assert "set recursive = true" in refusal(tmp_path)
-        with pytest.warns(GridplumeWarning, match="gap"):
-            assert len(reader_of(tmp_path, recursive=True).files) == 4
-        (tmp_path / "2020/07/loop").unlink()
-        with pytest.warns(GridplumeWarning, match="gap"):
-            assert len(reader_of(tmp_path / "**").files) == 4
 
 
 class TestEstimates:

@@ -6,6 +6,8 @@ from gridplume.met.derive.formulas import WRF_GRAVITY, hydrostatic_height
 from gridplume.met.discovery.value_checks import sample_fields
 from gridplume.met.reader import MetReader
 
+# In m. No model's lowest level is as high.
+_HIGHEST_FIRST_LEVEL = 200
 _KEEP = "Keep the lowest levels, without a stride, when you cut the file."
 
 
@@ -24,7 +26,7 @@ def altered_levels(reader: MetReader, miscounted: bool) -> str:
                 f"lie midway between the tops ({_names(reader, ['height', 'layer_top'])}). {_KEEP}"
             )
     if "base_geopotential" not in reader.tracks:
-        return ""
+        return _cut_hybrid_levels(reader, miscounted)
     fits = _fits_surface_pressure(reader, reader.n_levels if miscounted else 2)
     if fits or not (miscounted or fits is False or _lifted(reader)):
         return ""
@@ -33,6 +35,20 @@ def altered_levels(reader: MetReader, miscounted: bool) -> str:
         + ("Its header counts more than it has. " if miscounted else "")
         + f"Unless only upper ones are gone, its heights are wrong, since its lowest interface is "
         f"taken as the ground and each layer as lying on the last. {_KEEP}"
+    )
+
+
+def _cut_hybrid_levels(reader: MetReader, miscounted: bool) -> str:
+    first = {name: values.flat[0] for name, values in reader.constants.items()}
+    # Over ground at sea level, where pressure falls by a part in 8,400 with each metre.
+    sigma = first.get("centre_a", 0) / 1e5 + first.get("centre_b", 1)
+    lowest = first.get("hybrid_height_a", 8400 * (1 - sigma))
+    if not miscounted and lowest < _HIGHEST_FIRST_LEVEL:
+        return ""
+    sign = "its level axis skips some" if miscounted else "the lowest is well above the ground"
+    return (
+        f"{reader.label}: its levels seem to have been cut or thinned, since {sign}. The wind and "
+        f"stability of the air between those that are left are not known. {_KEEP}"
     )
 
 

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from gridplume.errors import warn
-from gridplume.met.discovery.value_checks import middle
+from gridplume.met.binding import Basis
+from gridplume.met.discovery.value_checks import NOT_COMPUTED, middle
 from gridplume.met.fields import QUANTITIES
 from gridplume.met.formats.fluxes import HEAT_FLUX, SAY_PERIOD
 from gridplume.met.timeline import HOUR, as_seconds
-from gridplume.met.unset import NOTHING, STRESSES, zero_is_unset
+from gridplume.met.unset import STRESSES, nothing, passes_zero, sun_height, zero_is_unset
 from gridplume.text import counted, show_time
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class Sample(NamedTuple):
     name: str
     label: str
     summed: bool
+    period: Basis
     times: np.ndarray
     values: np.ndarray
     # The sine of the sun's elevation. NaN where the met has no coordinates.
@@ -45,11 +47,41 @@ def flux_faults(reader: "MetReader", leaves: Collection[str]) -> list[str]:
         checks = (_too_large, _runs_on, _too_small, _against_the_sun)
         if cause := next(filter(None, (check(reader, sample) for check in checks)), ""):
             faults.append(f"{sample.label} {cause}")
-        elif sample.summed and not reader.sum_period_given and _proportional_cycles(sample):
-            warn(
-                f"{sample.label} grows in step with the hours, as a running sum does. {SAY_PERIOD}"
-            )
+        elif sample.period and (doubt := _doubt_of_period(reader, sample)):
+            warn(f"{sample.label} {doubt}")
     return faults
+
+
+def is_whole_day(seconds: np.ndarray) -> bool:
+    """Whether there are hourly records enough for any running sum to show itself."""
+    return seconds.size >= 24 and bool((np.diff(seconds) == HOUR).all())
+
+
+def _doubt_of_period(reader: "MetReader", sample: Sample) -> str:
+    """What was assumed, where the values cannot confirm it."""
+    seconds = as_seconds(sample.times)
+    if sample.summed:
+        if sample.period == Basis.USUAL:
+            hint = _hint_of_running(sample)
+            return hint and f"{hint}, as a running sum does. {SAY_PERIOD}"
+        if reader.day_judged or is_whole_day(seconds):
+            return ""
+        return (
+            "is taken to cover one hour, as in ERA5, though the file does not say so and has too "
+            f"few hours to show it. {SAY_PERIOD}"
+        )
+    if (reader.tracks[sample.name].weights < 0).any():
+        return (
+            "is taken as a mean that starts again every 6 hours, as GFS's does, and is "
+            "differenced. If each value is the mean of its own step, set [met] sum_period = 1. To "
+            'accept it, set sum_period = "restarts every 6 hours".'
+        )
+    if (np.diff(seconds) >= 6 * HOUR).all():
+        return ""
+    return (
+        "may be a running mean, and is used as it is. For GFS, set [met] sum_period = "
+        '"restarts every 6 hours". If it is instantaneous, set sum_period = 1.'
+    )
 
 
 def running_sums(reader: "MetReader") -> dict[str, str]:
@@ -80,7 +112,7 @@ def _samples(reader: "MetReader", leaves: Collection[str]) -> Iterator[Sample]:
         values = (parts[0] if len(parts) == 1 else np.hypot(*parts)).reshape(chosen.size, -1)
         times, sun = reader.times[chosen], np.full(values.shape, np.nan)
         if grid.longitude is not None and grid.latitude is not None:
-            sun = _sun(
+            sun = sun_height(
                 times,
                 *(
                     a[rows, columns][every_y, every_x].ravel()
@@ -93,19 +125,8 @@ def _samples(reader: "MetReader", leaves: Collection[str]) -> Iterator[Sample]:
         label = f"{reader.label}: {' and '.join(b.name for b in found)} [{found[0].units}]"
         if cells.any() and whole.any():
             kept = np.ix_(whole, cells)
-            yield Sample(
-                group[0], label, reader.is_sum(group[0]), times[whole], values[kept], sun[kept]
-            )
-
-
-def _sun(times: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    """To a few degrees, which is enough to tell day from night."""
-    days = as_seconds(times)[:, None] / (24 * HOUR)
-    declination = np.radians(-23.44) * np.cos(2 * np.pi * (days + 10) / 365.2422)
-    hour_angle, north = 2 * np.pi * (days - 0.5) + np.radians(longitude), np.radians(latitude)
-    return np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(
-        hour_angle
-    )
+            kind = reader.is_sum(group[0]), reader.basis(group[0])
+            yield Sample(group[0], label, *kind, times[whole], values[kept], sun[kept])
 
 
 def _too_large(_: "MetReader", sample: Sample) -> str:
@@ -131,12 +152,21 @@ def _too_small(reader: "MetReader", sample: Sample) -> str:
             f"comes to at most {largest.max():.2g} {QUANTITIES[name].units}, which is too little. "
             f"If it is a rate and no sum, state its real units in [met] units. {SAY_PERIOD}"
         )
-    empty = largest <= (NOTHING[name] if sample.summed else 0)
-    if empty.any() and sample.values.shape[1] > 1:
-        binding = reader.binding(name)
-        missing = binding and zero_is_unset(name, binding, reader.kind.operational)
-        if (missing or sample.summed) and empty.all() and empty.size > 1:
-            return "is zero everywhere, so the model did not compute it. Use other met."
+    binding = reader.binding(name)
+    if binding is None or not (empty := largest <= nothing(name, binding) * sample.summed).any():
+        return ""
+    if not empty.all() or empty.size == 1:
+        empty &= ~passes_zero(name, binding, reader.grid, sample.times)
+    if not empty.any():
+        return ""
+    missing = zero_is_unset(name, binding)
+    if missing and empty.all() and empty.size == min(reader.times.size, RECORDS):
+        field = name if name == HEAT_FLUX else "friction_velocity"
+        return (
+            f"{NOT_COMPUTED} Use other met, or have it estimated with [met] estimate = "
+            f'["{field}"], or set {field} in [met] constants.'
+        )
+    if missing or sample.values.shape[1] > 1:
         effect = "Results that use such a record are missing" if missing else "It is used as it is"
         warn(
             f"{sample.label} is zero everywhere at {show_time(sample.times[empty][0])} "
@@ -158,6 +188,8 @@ def _against_the_sun(reader: "MetReader", sample: Sample) -> str:
             f"comes to {day.mean():.0f} W m-2 upward under a high sun, so its sign seems to be "
             f'the wrong way round. If so, set [met] heat_flux_positive = "{other}".'
         )
+        if sample.summed and sample.period:
+            cause += f" A running sum that still holds the night looks so too. {SAY_PERIOD}"
         if reader.kind.operational and night.size and np.median(night) > 5:
             return cause
         warn(f"{sample.label} {cause}")
@@ -170,31 +202,53 @@ def _against_the_sun(reader: "MetReader", sample: Sample) -> str:
     return ""
 
 
-def _runs_on(reader: "MetReader", sample: Sample) -> str:
-    if not sample.summed or reader.sum_period_given or not (sign := _sign_of_running(sample)):
+def _runs_on(_: "MetReader", sample: Sample) -> str:
+    if not (sample.summed and sample.period):
         return ""
-    return f"{sign}, so it is a running sum, not one for each hour. {SAY_PERIOD}"
+    sign = _sign_of_running(sample)
+    if sample.period == Basis.GUESSED:
+        sign = sign or _hint_of_running(sample)
+    return sign and f"{sign}, so it seems to be a running sum, not one for each hour. {SAY_PERIOD}"
 
 
 def _sign_of_running(sample: Sample) -> str:
-    """How hourly values behave as only a running sum does, or ""."""
-    values, times, seconds = sample.values, sample.times, as_seconds(sample.times)
-    if len(values) < 6 or (np.diff(seconds) != HOUR).any():
-        return ""
+    """How the values behave as only a running sum does, or ""."""
+    values, times = sample.values, sample.times
+    ceiling = _UPWARD_BY_NIGHT + 700 * np.maximum(sample.sun, 0)
+    if (beyond := (values > ceiling).mean(axis=1) > 0.25).any():
+        return f"is more at {show_time(times[beyond][0])} than the sun gives"
     for hours, cycles in _proportional_cycles(sample).items():
         if cycles > 1:
             return f"builds up, and starts again every {hours} hours"
-    size, change = np.abs(values).mean(axis=1), np.abs(np.diff(values, axis=0)).mean(axis=1)
+    return _fall(sample) if len(values) > 5 else ""
+
+
+def _hint_of_running(sample: Sample) -> str:
+    """How they behave as a running sum does, and the weather only now and then."""
+    if _proportional_cycles(sample):
+        return "grows in step with the hours"
+    size = np.abs(sample.values)
+    span = as_seconds(sample.times) // HOUR
+    rises = np.diff(size, axis=0) > 0
+    for start in np.flatnonzero(span[:-1] % 6 <= np.diff(span)):
+        stop = max(np.searchsorted(span, span[start] + 9), start + 3)
+        if stop < len(size) and rises[start:stop].all(axis=0).mean() > 0.8:
+            # The sun makes a flux grow for hours on end, but not as it sinks.
+            climbs = sample.sun[stop].mean() > max(sample.sun[stop - 1].mean(), 0)
+            if (stop - start > 8 or not climbs) and size[stop].mean() > 3 * size[start].mean():
+                return f"grows in every step from {show_time(sample.times[start])}"
+    return _fall(sample) if len(size) > 2 else ""
+
+
+def _fall(sample: Sample) -> str:
+    size = np.abs(sample.values).mean(axis=1)
+    change = np.abs(np.diff(sample.values, axis=0)).mean(axis=1)
     jump = int(change.argmax())
-    # After its fall a sum holds one hour's worth, which is also what it changes by each hour.
-    falls = size[jump + 1] < size[jump] / 4 and change[jump] > 4 * np.quantile(change, 0.8)
-    if falls and np.median(change) > size[jump + 1] / 5 and seconds[jump] % (6 * HOUR) == 0:
-        return f"builds up, and starts again after {show_time(times[jump])}"
-    for start in np.flatnonzero(seconds[: max(len(values) - 9, 0)] % (6 * HOUR) == HOUR):
-        run = np.abs(values[start : start + 10])
-        grows = (np.diff(run, axis=0) > 0).all(axis=0).mean() > 0.8
-        if grows and run[-1].mean() > 5 * run[0].mean():
-            return f"grows in every hour from {show_time(times[start])}"
+    others, last = np.delete(change, jump), sample.times[jump]
+    # After its fall a sum holds one step's worth, which is also what it changes by in a step.
+    falls = size[jump + 1] < size[jump] / 4 and change[jump] > 4 * np.quantile(others, 0.8)
+    if falls and np.median(others) > size[jump + 1] / 5 and as_seconds(last) % (6 * HOUR) == 0:
+        return f"builds up, and starts again after {show_time(last)}"
     return ""
 
 
@@ -210,17 +264,14 @@ def _proportional_cycles(sample: Sample) -> dict[int, int]:
         for number in np.unique(cycle):
             records = np.flatnonzero(cycle == number)
             own, (last, *after) = records[:4], values[records[-1] :][:2]
-            if (
-                own.size < 3
-                or since[own[-1]] < 1.5 * since[own[0]]
-                or (np.diff(seconds[own]) != HOUR).any()
-            ):
+            if own.size < 3 or since[own[-1]] < 1.5 * since[own[0]]:
                 continue
             rates = values[own] / (since[own, None] + 1)
             steady = np.ptp(rates, axis=0) < 0.15 * np.abs(rates).min(axis=0)
             restarts = not after or np.abs(after[0] - last).mean() > np.abs(last).mean() / 2
-            # A morning's flux does grow so.
-            count += restarts and steady.mean() > 0.5 and not sample.sun[own].mean() > 0.1
+            # A morning's heat flux does grow so.
+            sunny = sample.name == HEAT_FLUX and sample.sun[own].mean() > 0.1
+            count += restarts and steady.mean() > 0.5 and not sunny
         if count:
             found[hours] = int(count)
     return found

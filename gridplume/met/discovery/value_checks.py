@@ -174,7 +174,7 @@ def coarse_levels(reader: "MetReader", stack_heights: np.ndarray | None = None) 
     remedy = (
         "Model levels, or every pressure level, resolve it better"
         if on_pressure
-        else "Use finer met"
+        else "If the file's levels were thinned, keep all the lower ones. Otherwise use finer met"
     )
     if not on_pressure and (lowest := np.median(heights[0])) > COARSE_SPACING:
         remedy = f"The lowest is {lowest:.0f} m up: if the file was cut, keep the levels below it"

@@ -75,6 +75,8 @@ def describe_with(
         level_order.orient(container, file, level)
         if level and _VERTICALS.isdisjoint(file.bindings):
             _add_tables(container, file, level, cf_levels.level_tables(container, level, options))
+        if level and level in container and cf_levels.is_parametric(container, level):
+            file.levels_cut = cf_levels.lacks_levels(container, level)
     return level
 
 

@@ -11,6 +11,7 @@ from gridplume.units import convert
 
 # The terms that are fields, and the quantity that each is.
 _FIELDS = {"ps": "surface_pressure", "orog": "surface_altitude"}
+_COUNTS = ("", "1", "level", "layer")
 
 
 def is_parametric(container: Container, axis: str) -> bool:
@@ -49,10 +50,22 @@ def level_tables(container: Container, axis: str, options: MetOptions) -> dict[s
     ):
         return {}
 
+    # CDO keeps the whole model's coefficients, and numbers the levels that it has selected.
+    whole_tables = [
+        name
+        for name in terms.values()
+        if container[name].dims == ("nhym",)
+        and axis in container
+        and np.isin(container.read(axis), np.arange(container.sizes["nhym"]) + 1).all()
+    ]
+
     def term(key: str, units: str | None = None) -> np.ndarray:
         name = terms[key]
         index = tuple(slice(None) if dim == axis else 0 for dim in container[name].dims)
-        values = container.read(name, index or Ellipsis).astype(float)
+        if name in whole_tables:
+            values = container.read(name).astype(float)[container.read(axis).astype(int) - 1]
+        else:
+            values = container.read(name, index or Ellipsis).astype(float)
         stated = options.units.get(name) or container[name].text("units")
         if units == "Pa" and not stated and 0 < values.max() < 2000:
             raise InputError(
@@ -60,7 +73,7 @@ def level_tables(container: Container, axis: str, options: MetOptions) -> dict[s
             )
         return convert(values, stated, units) if units and stated else values
 
-    if not any(axis in container[name].dims for name in terms.values()):
+    if not (whole_tables or any(axis in container[name].dims for name in terms.values())):
         return {}
     if {"a", "b"} <= terms.keys() and "orog" in _terms(container, axis):
         return {"hybrid_height_a": term("a", "m"), "hybrid_height_b": term("b")}
@@ -73,6 +86,25 @@ def level_tables(container: Container, axis: str, options: MetOptions) -> dict[s
         top = term("ptop", "Pa") if "ptop" in terms else 0
         return {"centre_a": top * (1 - term("sigma")), "centre_b": term("sigma")}
     return {}
+
+
+def lacks_levels(container: Container, axis: str) -> bool:
+    """Whether its numbers, bounds or interfaces show that levels under its top are gone."""
+    if axis not in container or container[axis].dtype.kind not in "fiu":
+        return False
+    values = np.sort(container.read(axis).astype(float))
+    if (bounds := container[axis].text("bounds")) in container:
+        edges = np.sort(container.read(bounds).reshape(-1, values.size, 2)[0], axis=None)
+        return not np.allclose(edges[1:-1:2], edges[2::2], rtol=1e-4)
+    if "ilev" in container and axis != "ilev":  # CAM's, which a cut along `lev` leaves whole.
+        edges = np.sort(container.read("ilev"))
+        return bool(
+            (np.searchsorted(edges, values) != np.arange(-values.size, 0) + edges.size).any()
+        )
+    numbered = (
+        values[0] >= 0 and not (values % 1).any() and container[axis].text("units") in _COUNTS
+    )
+    return numbered and bool((np.diff(values) > 1).any())
 
 
 def runs_top_down(tables: dict[str, np.ndarray]) -> bool:

@@ -190,6 +190,7 @@ def _model_levels(container: Container, file: ScannedFile, numbers: np.ndarray) 
             f"its model levels ({numbers.min()} to {numbers.max()}) do not rise without a break "
             f"from the ground, which is level {lowest}. Download every level from 100 to {lowest}."
         )
+    file.levels_cut = bool((upward[file.n_levels :] > 1).any())
     count = file.n_levels + 1
     file.tables = {"hybrid_a": tuple(a[:count]), "hybrid_b": tuple(b[:count])}
     level_order.set_direction(file, top_down)

@@ -7,7 +7,8 @@ import numpy as np
 
 from gridplume.io.cf_times import decode_times
 from gridplume.io.containers import Container, Variable
-from gridplume.met.options import MetOptions
+from gridplume.met.binding import SUMS, Basis
+from gridplume.met.options import PERIODS, MetOptions
 from gridplume.met.scanned_file import ScannedFile
 from gridplume.met.timeline import HOUR, as_seconds
 
@@ -23,11 +24,11 @@ _CENTRES = {
 }
 _ECCODES_NAMES = {"sshf", "ishf", "msshf", "avg_ishf", "var146", "var231", "ewss", "nsss"}
 _ECCODES_NAMES |= {"146", "231", "235033", "180", "181"}
-_OWN_NAMES = {"shtfl": NCEP, "ashfl_s": DWD, "shfl_s": DWD}
-SAY_PERIOD = (
-    "Say what each value covers in [met] sum_period: a number of hours, "
-    '"since 00 UTC" (as in ERA5-Land), "restarts every 6 hours" or "since forecast start".'
-)
+_OWN_NAMES = {"shtfl": NCEP} | dict.fromkeys(["ashfl_s", "shfl_s", "aumfl_s", "avmfl_s"], DWD)
+_MEAN_NAMES = re.compile(r"avg_|a(shfl|[uv]mfl)_s$")
+# wgrib2 gives a mean the name of the instantaneous field.
+_MAYBE_MEAN_NAMES = re.compile(r"(shtfl|[uv]flx)(_surface)?$")
+SAY_PERIOD = f"Say what each value covers in [met] sum_period: {PERIODS}."
 
 
 def centre_of(container: Container, name: str | None = None) -> str:
@@ -57,24 +58,29 @@ def turn_upward(file: ScannedFile, positive: str | None, centre: str, options: M
 def set_period(
     file: ScannedFile, field: str, found: np.ndarray | float | None, options: MetOptions
 ) -> None:
-    """Note the seconds that each record of a sum covers: by the setting, or else as `found`."""
+    """Note the seconds that each record covers: by the setting, or else as `found`."""
     seconds, chosen = as_seconds(np.asarray(file.times)), options.sum_period
     if chosen == "since forecast start":
         found = file.age
+    elif isinstance(chosen, str) and "-" in chosen:
+        found = seconds - as_seconds(np.array(chosen.removeprefix("since ")))
+        file.age = found.clip(0) if file.age is None else file.age
     elif isinstance(chosen, str):
         hours = 24 if chosen == "since 00 UTC" else int(chosen.split()[2])
         found = (seconds - 1) % (hours * HOUR) + 1
     elif chosen:
         found = float(chosen) * HOUR
-    if found is None:
-        binding = file.bindings[field]
-        lack = "when its forecast began" if chosen else "over what period"
-        file.doubts[field] = (
-            f"{binding.name} [{binding.units}] is a sum over time, and the file does not say "
-            f"{lack}. {SAY_PERIOD}"
-        )
-    else:
+    if found is not None:
         file.periods[field] = np.broadcast_to(found, seconds.shape)
+        return
+    binding = file.bindings[field]
+    lack = f"over what period. {SAY_PERIOD}"
+    if chosen:
+        lack = 'when its forecast began. Say so, as in [met] sum_period = "since 2024-06-01T12:00".'
+    file.doubts[field] = (
+        f"{binding.name} [{binding.units}] is a {'sum' if binding.summed else 'mean'} over time, "
+        f"and the file does not say {lack}"
+    )
 
 
 def describe_cf_fluxes(
@@ -86,7 +92,7 @@ def describe_cf_fluxes(
 ) -> None:
     """Signs and periods in a CF-like file. `usual` are its format's own names."""
     for field, binding in list(file.bindings.items()):
-        if field != HEAT_FLUX and not binding.summed:
+        if field not in SUMS:
             continue
         name, header = binding.name, container[binding.name]
         known_as = {
@@ -106,16 +112,67 @@ def describe_cf_fluxes(
             if not positive and not by_centre:
                 positive = "down" if "downward" in about else "up"
             turn_upward(file, positive, centre, options)
-        if binding.summed and file.times is not None:
-            found: np.ndarray | float | None = _bounded_period(container, time)
-            if found is None:
-                found = _stated_period(header)
-            if found is None and by_centre:
-                found = _usual_period(container, name, file, centre)
-            set_period(file, field, found, options)
+        if file.times is None:
+            continue
+        if not binding.summed:
+            _describe_mean(
+                container, file, field, time, owner or centre_of(container, name), options
+            )
+            continue
+        found = _stated_period(container, header, time)
+        if found is None and by_centre:
+            found = _usual_period(container, name, file, centre)
+            known = file.age is not None or found != HOUR or _is_era5(container, file, name)
+            _assume(file, field, Basis.USUAL if known else Basis.GUESSED, options)
+        set_period(file, field, found, options)
 
 
-def _stated_period(header: Variable) -> float | None:
+def _assume(file: ScannedFile, field: str, basis: Basis, options: MetOptions) -> None:
+    if options.sum_period is None:
+        file.bindings[field] = file.bindings[field]._replace(period=basis)
+
+
+def _is_era5(container: Container, file: ScannedFile, name: str) -> bool:
+    """Whether it is as the CDS or ARCO-ERA5 gives it. ERA5-Land's sums run on, in 0.1° cells."""
+    step = np.ptp(file.footprint[:2] or 0) / max(file.shape[1] - 1, 1)
+    step = float(container[name].attrs.get("GRIB_iDirectionIncrementInDegrees", step))
+    marks = "expver" in container or "grib_to_netcdf" in str(container.attrs.get("history"))
+    return (marks or "surface_" in name) and abs(step - 0.1) > 1e-3
+
+
+def _describe_mean(
+    container: Container,
+    file: ScannedFile,
+    field: str,
+    time: str | None,
+    centre: str,
+    options: MetOptions,
+) -> None:
+    """A forecast's mean flux may run on as a sum does. ECMWF's never do."""
+    name = file.bindings[field].name
+    header = container[name]
+    statistic = header.text("GRIB_stepType") or header.text("Grib_Statistical_Interval_Type")
+    known = statistic in ("avg", "Average") or _MEAN_NAMES.match(name.lower())
+    unsure = not (known or statistic) and _MAYBE_MEAN_NAMES.match(name.lower())
+    if centre == ECMWF or not (known or unsure or "time: mean" in header.text("cell_methods")):
+        return
+    found = _stated_period(container, header, time)
+    if found is None and (unsure or (known and centre == NCEP)):
+        _assume(file, field, Basis.GUESSED, options)
+    if found is None and known and centre == NCEP:
+        age = as_seconds(np.asarray(file.times)) if file.age is None else file.age
+        found = np.where(age, (age - 1) % (6 * HOUR) + 1, 0)
+    elif found is None and known and centre == DWD:
+        found = file.age
+    if found is not None or (known and centre == DWD) or ((known or unsure) and options.sum_period):
+        set_period(file, field, found, options)
+
+
+def _stated_period(
+    container: Container, header: Variable, time: str | None
+) -> np.ndarray | float | None:
+    if (bounded := _bounded_period(container, time)) is not None:
+        return bounded
     if steps := re.fullmatch(r"(\d+)-(\d+)", header.text("GRIB_stepRange")):
         return (int(steps[2]) - int(steps[1])) * HOUR or None
     if interval := re.search(r"sum \(interval: (\d+) h", header.text("cell_methods")):

@@ -29,6 +29,10 @@ _FILES_PER_PROCESS, _MOST_PROCESSES = 4, 16
 _ENOUGH_MODEL_LEVELS = 10
 # Centres leave humidity out at some levels above this pressure, where it weighs nothing.
 _DRY_ABOVE = 30_000
+_REGRID = {
+    "reduced_gg": "convert it with `cdo setgridtype,regular IN OUT`",
+    "sh": "convert it with `cdo sp2gpl IN OUT`, after `dv2uvl` for winds",
+}
 _ATTRS = {name: {"units": units} for name, (_, units) in (PROFILES | SURFACES).items()}
 
 
@@ -120,9 +124,9 @@ def _require_one_product(indexes: Sequence[FileIndex]) -> None:
                 raise InputError(
                     f"{index.file.label} is on a grid of the kind '{grid.kind}', which gridplume "
                     "cannot place. Download it on a regular grid (for ECMWF, add `grid` to the "
-                    "request), or regrid it: `cdo setgridtype,regular` does so for a reduced grid."
+                    f"request), or {_REGRID.get(grid.kind, 'regrid it, as `cdo remapnn` does')}."
                 )
-            yield f"{grid.shape[1]} x {grid.shape[0]} cells ({grid.projection or grid.kind})"
+            yield f"Ni = {grid.shape[1]} by Nj = {grid.shape[0]} ({grid.projection or grid.kind})"
 
     pick = "Give one; `grib_copy -w {}=VALUE IN OUT` picks it from a file".format
     alike("are on different grids", grids, pick("Ni"))
@@ -130,7 +134,7 @@ def _require_one_product(indexes: Sequence[FileIndex]) -> None:
     alike(
         "are of an ensemble", lambda i: [f"member {n}" for n in sorted(i.members)], pick("number")
     )
-    alike("are of different models", lambda i: [f"{n} levels" for n in i.models], pick("NV"))
+    alike("are of different models", lambda i: [f"{n} levels" for n in i.models], "Give one")
 
 
 class LevelChoice(NamedTuple):
@@ -201,7 +205,7 @@ def _source(
     if (rows := variables.get(("z", MODEL_LEVELS[0]))) is not None and (rows[:, 0] == 1).all():
         places.setdefault("zs", rows[-1, 1:])
     faults = []
-    for name in choice.names:
+    for name in choice.names if choice.levels else ():
         if (rows := variables.get((name, choice.kind))) is None or options.names.get(
             PROFILES[name][0]
         ) == "":

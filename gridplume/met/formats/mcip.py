@@ -8,7 +8,7 @@ import numpy as np
 from gridplume.constants import MODEL_RADIUS
 from gridplume.errors import InputError, warn
 from gridplume.geo.grid import Grid
-from gridplume.geo.ioapi import GRID_ATTRIBUTES, POLAR, stamped_times
+from gridplume.geo.ioapi import GRID_ATTRIBUTES, MERCATOR, MISFIT, POLAR, stamped_times
 from gridplume.geo.projections import ioapi_projection, mcip_header_fault
 from gridplume.io.cf_times import in_range
 from gridplume.io.containers import Container
@@ -75,7 +75,8 @@ def describe(container: Container, file: ScannedFile, options: MetOptions) -> No
     )
     origin = (west / width + dot / 2, south / height + dot / 2)
     file.footprint, file.tolerance = (*projection, width, height, *origin), 2e-3
-    file.grid_rank = 2 if "LAT" in container and "LON" in container else int(not dot)
+    placed = "LAT" in container and "LON" in container
+    file.grid_rank = 3 if placed else (not dot) + ("JACOBM" in container)
     if container.attrs.get("TSTEP") != 0:
         file.times = _times(container)
     if any(QUANTITIES[field].vertical for field in names):
@@ -135,7 +136,7 @@ def grid(container: Container, options: MetOptions) -> Grid:
     sizes = container.sizes
     if any(attrs.get(f"N{axis}S", sizes[axis]) != sizes[axis] for axis in ("ROW", "COL")):
         cause = "it was cropped or thinned and kept its header"
-    elif not (cause := mcip_header_fault(attrs)):
+    elif not (cause := mcip_header_fault(attrs)) or _is_true_at_equator(container, shape):
         middle = [
             attrs[f"{a}ORIG"] / attrs[f"{a}CELL"] + n / 2 for a, n in zip("YX", shape, strict=True)
         ]
@@ -148,6 +149,34 @@ def grid(container: Container, options: MetOptions) -> Grid:
     unplaced = f"The cells of {container.label} cannot be placed: {cause}. {_ADD_COORDINATES}"
     warn(unplaced)
     return Grid(shape, unplaced=unplaced)
+
+
+def _is_true_at_equator(container: Container, shape: tuple[int, ...]) -> bool:
+    """Whether a Mercator grid whose header gives no true latitude has none.
+
+    MCIP divides its Jacobian, which is a layer's depth over its depth in sigma, by the square of
+    the map factor. That factor is cos(true latitude) / cos(latitude).
+    """
+    attrs = container.attrs
+    if attrs["GDTYP"] != MERCATOR:
+        return False
+    latitude = np.asarray(header_grid(attrs, shape).latitude)
+    sigma = np.ravel(attrs.get("VGLVLS", ()))
+    if "JACOBM" in container and "ZF" in container and sigma.size > 1:
+        depth, jacobian = (container.read(name, (0, 0)) for name in ("ZF", "JACOBM"))
+        with np.errstate(all="ignore"):
+            factor = np.sqrt(depth / (sigma[0] - sigma[1]) / jacobian)
+        return bool(abs(np.median(factor * np.cos(np.radians(latitude))) - 1) < 1e-3)
+    reach = np.abs(latitude).max()
+    if latitude.min() > 0 or latitude.max() < 0:
+        return False
+    # A true latitude is chosen within the domain, and shrinks the cells by its cosine.
+    if (1 - np.cos(np.radians(reach))) * max(shape) / 2 > MISFIT:
+        warn(
+            f"{container.label}: this Mercator grid is taken to be true at the equator, which "
+            f"MCIP's header does not say. {_ADD_COORDINATES}"
+        )
+    return True
 
 
 def _grid_of_centres(container: Container, shape: tuple[int, ...]) -> Grid:

@@ -111,3 +111,30 @@ def test_derived_fields_match_what_real_mcip_made_of_the_same_run(samples):
     assert_allclose(wrf.wind_speed, mcip.wind_speed, rtol=1e-5)
     assert_allclose(wrf.air_temperature, mcip.air_temperature, rtol=1e-3)
     assert_allclose(wrf.surface_air_density, mcip.surface_air_density, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("true_latitude", "placed"), [(0, True), (5, False), (30, False)])
+def test_the_jacobian_shows_whether_a_mercator_grid_is_true_at_the_equator(
+    tmp_path, true_latitude, placed
+):
+    header = {"GDTYP": 7, "P_ALP": 0.0, "P_BET": 0.0, "YCENT": 0.0, "XORIG": 0.0, "YORIG": 2e6}
+    paths = write_mcip(tmp_path, hours=1, attrs=header)[:3]
+    latitude = np.arctan(np.sinh((2e6 + 12e3 * (np.arange(6) + 0.5)) / 6.37e6))
+    factor = (np.cos(np.radians(true_latitude)) / np.cos(latitude))[:, None]
+    with netCDF4.Dataset(paths[0], "a") as file:
+        depth = np.diff(file["ZF"][:], axis=1, prepend=0) / -np.diff(file.VGLVLS)[:, None, None]
+        file.createVariable("JACOBM", "f4", file["ZF"].dimensions)[:] = depth / factor**2
+    if placed:
+        place = np.array([-97 + np.degrees(30e3 / 6.37e6)]), np.degrees(latitude[4:5])
+        assert np.ravel(reader_of(paths).grid.locate(*place)).tolist() == [4, 2]
+    else:
+        with pytest.warns(GridplumeWarning, match="cannot be placed"):
+            reader_of(paths)
+
+
+def test_a_mercator_grid_on_the_equator_is_placed_by_its_header(tmp_path):
+    header = {"GDTYP": 7, "P_ALP": 0.0, "P_BET": 0.0, "YCENT": 0.0}
+    grid = reader_of(write_mcip(tmp_path / "small", hours=1, attrs=header)[:3]).grid
+    assert np.ravel(grid.locate(np.array([-97.0]), np.array([0.05]))).tolist() == [3, 3]
+    with pytest.warns(GridplumeWarning, match="taken to be true at the equator"):
+        reader_of(write_mcip(tmp_path / "wide", hours=1, dx=8e5, attrs=header)[:3])
