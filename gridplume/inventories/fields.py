@@ -15,6 +15,7 @@ from gridplume.geo.grid import Grid
 from gridplume.inventories.files import open_maps, open_values
 from gridplume.inventories.options import Sector
 from gridplume.inventories.placement import Placement, find_place, map_dimensions, place_on
+from gridplume.inventories.recognition import toml_value
 from gridplume.inventories.timeline import Stamps, Timeline, read_stamps, time_dimension
 from gridplume.inventories.tno import SourceList
 from gridplume.inventories.values import read_numbers, read_texts
@@ -24,9 +25,12 @@ from gridplume.options import suggest
 from gridplume.text import counted, first_few
 from gridplume.units import Rate, emission_rate
 from gridplume.units.emissions import NoPeriodError
+from gridplume.units.parsing import parse
 
 # Files that stay open while the sectors are described, since each sector comes back to them.
 _FILES_HELD = 24
+_EDITING = "For a sector of --inventory, first copy its entry from what `gridplume check` prints."
+_TONS = r"(?i)\btons?\b"
 _TIME_LIKE = r"(?i)(time|hour|day|week|month|season|year)"
 
 
@@ -50,14 +54,15 @@ class StoredVariable(NamedTuple):
     chosen: dict[str, int | slice]
     rate: Rate
     is_total: bool
+    unit: str
     has_points: bool
 
 
 class InventoryReading:
     """What all the fields of an inventory have in common: weights, and warnings already given."""
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, year: int | None) -> None:
+        self.grid, self.year = grid, year
         self._held: dict[File, Container] = {}
         self._by_file: dict[tuple[File, tuple[str, str]], Placement] = {}
         self._by_place: dict[object, Placement] = {}
@@ -147,7 +152,7 @@ class Field:
         sector: Sector,
         reading: InventoryReading,
     ) -> None:
-        self.name, self.pollutant, self._reading = name, pollutant, reading
+        self.name, self.pollutant, self._sector, self._reading = name, pollutant, sector, reading
         self._stored: list[StoredVariable] = []
         # The day last asked for, and the record of each of its hours.
         self._day: tuple[np.datetime64, np.ndarray] | None = None
@@ -178,16 +183,23 @@ class Field:
         self.unit, self.label = rate.unit, first_few(labels, 2)
         self.has_points = any(stored.has_points for stored in self._stored)
         dated = [each for each in stamps if each]
-        self.timeline = Timeline(dated, sector.year, rate.period) if dated else None
+        self.timeline = Timeline(dated, sector.year or reading.year, rate.period) if dated else None
         if self._stored[0].is_total and not self.timeline:
             raise self._no_period()
 
     def _no_period(self) -> InputError:
+        unit = self._stored[0].unit
         return InputError(
             f"{self.label}: the unit of {self.name} is a mass with no period, and the file does "
-            'not say what time it covers. State both, as in units = "Tonnes/yr" for the tonnes of '
-            'a year, or "Tonnes/month" for those of a month.'
+            f"not say what time it covers. If a year, set {self._units_line(f'{unit}/yr')}; if a "
+            f"month, {self._units_line(f'{unit}/month')}. {_EDITING}"
         )
+
+    def _units_line(self, unit: str) -> str:
+        """The setting that gives this unit to this pollutant, and leaves the others theirs."""
+        given = self._sector.units or {}
+        given = dict.fromkeys(self._sector.variables, given) if isinstance(given, str) else given
+        return f"units = {toml_value(given | {self.pollutant: unit})}"
 
     def _describe(self, file: File, found: Container, sector: Sector) -> StoredVariable:
         name, time = self.name, time_dimension(found, self.name)
@@ -220,7 +232,8 @@ class Field:
         if wanted is None:
             raise InputError(
                 f"{self.name} has {size} maps along {dim}. If they are parts of the emissions, add "
-                f'them up with sum_over = ["{dim}"]. To treat them differently, give each a '
+                f"them up with sum_over = {toml_value([*sector.sum_over, dim])}. To treat them "
+                "differently, give each a "
                 f"[sectors] entry of its own, which selects its {dim} from 0 to {size - 1}."
             )
         labels = _labels(found, dim)
@@ -232,30 +245,48 @@ class Field:
             )
         return index
 
-    def _rate(self, found: Container, sector: Sector) -> tuple[Rate, bool]:
-        """The unit, and whether it is the total of a record and not a rate."""
+    def _rate(self, found: Container, sector: Sector) -> tuple[Rate, bool, str]:
+        """The unit, whether it is the total of a record and not a rate, and its text."""
         header, given = found[self.name], sector.units
         given = given.get(self.pollutant) if isinstance(given, dict) else given
         unit = given or header.text("units")
         stated = f"{header.text('molecular_weight')}{header.text('molecular_mass')}"
-        as_no = not given and self.pollutant.upper() == "NOX" and re.match(r"30\b", stated)
-        cause = ""
+        as_no = self.pollutant.upper() == "NOX" and re.match(r"30\b", stated)
         for period in (None, "second"):
             try:
                 rate = emission_rate(unit, pollutant=self.pollutant, period=period)
-                if rate and as_no and rate.unit == "g s-1" and "N" not in unit:
-                    rate = emission_rate(f"{unit} as NO", pollutant="NOx", period=period)
             except NoPeriodError:
                 continue
             except InputError as error:
-                ton = re.search(r"\btons?\b", unit, re.IGNORECASE)
-                cause = ": a ton may be metric or short" if ton else f": {error}"
-                break
+                raise self._unclear(unit, str(error)) from None
+            if rate and as_no and rate.unit == "g s-1":  # unless the unit names a substance
+                rate = emission_rate(f"{unit} as NO", pollutant="NOx", period=period) or rate
             if rate:
-                return rate, period is not None
-        raise InputError(
-            f"the unit '{unit}' of {self.name} is not a clear emission rate{cause}. Set `units` to "
-            'what the values are, in a form such as "kg m-2 s-1", "mol/s" or "tonnes/month".'
+                return rate, period is not None, unit
+        raise self._unclear(unit, "")
+
+    def _unclear(self, unit: str, cause: str) -> InputError:
+        opening = f"the unit '{unit}' of {self.name} is not a clear emission rate"
+        if re.search(_TONS, unit):
+            tonnes, short = (self._units_line(re.sub(_TONS, n, unit)) for n in ("t", "short_ton"))
+            return InputError(
+                f"{opening}: a ton may be metric or short. If metric, set {tonnes}; if short, "
+                f"{short}. {_EDITING}"
+            )
+        if cause:
+            return InputError(
+                f"{opening}: {cause}. Name the pollutant by its formula in `variables`, or set "
+                "`units` without the substance, to keep the mass as it is counted."
+            )
+        parsed = parse(unit)
+        if parsed and (measure := parsed.measure()) and measure[1]:
+            return InputError(
+                f"{opening}: it is no mass or moles for each cell or area. Name a variable that "
+                "is. If only the label is misspelled, correct it with `units`."
+            )
+        return InputError(
+            f"{opening}. Set `units` to what the values are, such as "
+            f'{self._units_line("kg m-2 s-1")}, or "mol/s" or "tonnes/month". {_EDITING}'
         )
 
     def needed(self, times: np.ndarray) -> np.ndarray:
@@ -289,7 +320,7 @@ class Field:
                 f"{timeline.odd_step / 3600:g} h to the next record. If that is wrong, add bounds."
             )
         try:
-            return timeline.needed(times, self._reading.warn)
+            return timeline.needed(times, self._reading.warn, own_year=bool(self._sector.year))
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
 

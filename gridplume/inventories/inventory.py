@@ -121,7 +121,10 @@ class SectorEmissions:
         if not self.sector.solar_time:
             return [factors], 0
         if grid.longitude is None:
-            raise InputError("solar_time needs met with longitudes. Give the factors a time_zone.")
+            raise InputError(
+                "solar_time needs met with longitudes. Set solar_time = false, and give the "
+                "factors the time_zone of the met's region."
+            )
         rows, columns = np.divmod(self.cells, grid.shape[1])
         east = np.r_[grid.longitude[rows, columns], grid.longitude[0, grid.shape[1] // 2]]
         hours, zone_of = np.unique(solar_offsets(east), return_inverse=True)
@@ -222,12 +225,10 @@ def read_sectors(
     >>> rates.inside.round(1), round(rates.outside, 1)
     (array([138.9, 138.9, 138.9, 138.9]), 555.6)
     """
-    reading, found = InventoryReading(grid), []
+    reading, found = InventoryReading(grid, year), []
     with ExitStack() as held:
         for name, given in sectors.items():
-            sector = given.model_copy(
-                update={"year": given.year or year, "factors": given.factors or factors}
-            )
+            sector = given.model_copy(update={"factors": given.factors or factors})
             try:
                 fields = []
                 for pollutant, named in sector.variables.items():

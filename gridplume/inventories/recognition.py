@@ -5,6 +5,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +15,15 @@ from gridplume.inventories.files import find_files, open_maps
 from gridplume.inventories.layouts import LAYOUTS, Entry, entries_of
 from gridplume.inventories.options import SURFACE, Sector
 
-_POLLUTANTS = {
-    "SOX": "SO2",
-    "NOX": "NOx",
-    "PM2.5": "PM25",
-    "PM2_5": "PM25",
-    "NMVOCS": "NMVOC",
-    "CO2BIO": "CO2bio",
-    "CO2_SHORT-CYCLE_ORG_C": "CO2bio",
-    "CO2_EXCL_SHORT-CYCLE_ORG_C": "CO2",
-}
 # A pollutant, what it includes, and the name of the rest.
 _NESTED = (("PM10", ("PM25",), "PMC"), ("PM25", ("BC", "OC"), "PMOTHR"))
 _TOTALS = ("totals", "total", "sum", "sumallsectors")
+# EDGAR's sectors that it also gives in parts.
+_PARTS = {
+    "pro_fff": ("pro", "fff", "pro_coal", "pro_gas", "pro_oil"),
+    "pro": ("pro_coal", "pro_gas", "pro_oil"),
+    "tro": ("tro_nores", "tro_res"),
+}
 _Found = list[tuple[Path, Entry]]
 
 
@@ -61,8 +58,6 @@ def recognise(paths: Iterable[str | os.PathLike[str]]) -> dict[str, Sector]:
                 "--inventory, and describe it under [sectors] in a config."
             )
         for entry in entries:
-            name = entry.pollutant.upper()
-            entry = entry._replace(pollutant=_POLLUTANTS.get(name, name))
             found[layout, re.sub(r"\W+", "_", entry.sector)].append((file.path, entry))
     _refuse_double_counting(found)
     present = {entry.pollutant for own in found.values() for _, entry in own}
@@ -77,16 +72,17 @@ def recognise(paths: Iterable[str | os.PathLike[str]]) -> dict[str, Sector]:
 
 
 def _refuse_double_counting(found: Mapping[tuple[str, str], _Found]) -> None:
-    seen: dict[str, tuple[str, str, Path]] = {}
+    seen: dict[str, dict[tuple[str, str], Path]] = defaultdict(dict)
     for (layout, name), own in found.items():
         for path, entry in own:
-            first_layout, first_name, first = seen.setdefault(entry.pollutant, (layout, name, path))
-            totals = name != first_name and {name.lower(), first_name.lower()} & {*_TOTALS}
-            if totals or layout != first_layout:
+            seen[entry.pollutant].setdefault((layout, name.lower()), path)
+    for pollutant, sectors in seen.items():
+        for one, other in permutations(sectors, 2):
+            if one[0] != other[0] or one[1] in _TOTALS or other[1] in _PARTS.get(one[1], ()):
                 raise InputError(
-                    f"{first} and {path} overlap: both give {entry.pollutant}, which would count "
-                    "twice. Keep one inventory for each pollutant, and its sectors without their "
-                    "total. To mix inventories by sector, list those under [sectors]."
+                    f"{sectors[one]} and {sectors[other]} overlap: both give {pollutant}, which "
+                    "would count twice. Keep one inventory for each pollutant, and its sectors "
+                    "without their total. To mix inventories by sector, list those under [sectors]."
                 )
 
 
@@ -139,7 +135,8 @@ def _treatment(name: str) -> dict[str, Any]:
     if (treatment := treatment_of(name)) is None:
         warn(
             f"The sector {name} is not in the bundled table, so it is released at the surface with "
-            "no daily cycle. To change that, edit the [sectors] that `gridplume check` prints."
+            "no daily cycle. To change that, copy its entry from what `gridplume check` prints "
+            "into a config file, and edit it."
         )
         return {"profile": SURFACE}
     settings: dict[str, Any] = {
@@ -172,7 +169,7 @@ def sectors_toml(sectors: Mapping[str, Sector]) -> str:
             if treatment and key != "solar_time" and bundled.get(key) == value:
                 entry = table["cycles"][treatment["cycle"]] if key == "factors" else treatment
                 lines.append(f"# Source: {table['sources'][entry['source']]}")
-            lines.append(f"{key} = {_value(value)}")
+            lines.append(f"{key} = {toml_value(value)}")
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
 
@@ -183,10 +180,13 @@ def published_name(name: str) -> str:
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _value(name)
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else toml_value(name)
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
+    """As a config file has it, on one line."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_key(key)} = {_value(own)}' for key, own in value.items())} }}"
+        return (
+            f"{{ {', '.join(f'{_key(key)} = {toml_value(own)}' for key, own in value.items())} }}"
+        )
     return json.dumps(value, ensure_ascii=False)

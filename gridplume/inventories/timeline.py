@@ -18,7 +18,7 @@ from gridplume.geo.ioapi import stamped_times
 from gridplume.inventories.values import read_numbers
 from gridplume.io.cf_times import decode_times
 from gridplume.io.containers import Container
-from gridplume.text import show_time
+from gridplume.text import first_few, show_time
 
 DAY = 86_400
 _EPOCH = "seconds since 1970-01-01"
@@ -241,21 +241,42 @@ class Timeline:
         record = np.searchsorted(self.start, moments, "right") - 1
         return np.where(moments <= self.end[record], record, -1)
 
-    def needed(self, times: np.ndarray, warn: Callable[[str], None]) -> np.ndarray:
-        """The records for a job's times, which must all have one, and for the hour after."""
+    def needed(self, times: np.ndarray, warn: Callable[[str], None], own_year: bool) -> np.ndarray:
+        """The records for a job's times, which must all have one, and for the hour after.
+
+        `own_year` says that the sector has a year of its own, which the job's would not replace.
+        """
         records, (moments, beyond) = self.find(times), self._moments(times)
         lacking = (records < 0) | (moments >= self.end[records])
         if len(times) > 1 and moments[-1] % DAY == 0:  # A last midnight only closes the day.
             lacking[-1] = records[-1] < 0
         if lacking.any():
-            raise self._lacks(times[lacking][0])
-        if beyond.any() and self.period(records[beyond][0]) in ("day", "hour"):
-            day = times[beyond][0].astype("M8[D]")
-            warn(f"The inventory's calendar has no {day}, so its month's last day is repeated.")
+            raise self._lacks(times[lacking][0], own_year)
+        if self.period(records[0]) in ("day", "hour"):
+            self._warn_of_other_months(times.astype("M8[D]"), moments, beyond, warn)
         after = self.find(times[-1:] + HOUR)
         return np.union1d(records, after[after >= 0])
 
-    def _lacks(self, time: np.datetime64) -> InputError:
+    def _warn_of_other_months(
+        self, days: np.ndarray, moments: np.ndarray, beyond: np.ndarray, warn: Callable[[str], None]
+    ) -> None:
+        """Days are matched by date, so a month of another length has another total."""
+        if beyond.any():
+            warn(
+                f"The inventory's calendar has no {first_few(sorted({*map(str, days[beyond])}))}"
+                ", so the month's last day is repeated, which adds to the month's total."
+            )
+        ends_month = (days + np.timedelta64(1, "D")).astype("M8[M]") != days.astype("M8[M]")
+        following = (
+            self._date(start + DAY) for start in np.unique(moments[ends_month] // DAY * DAY)
+        )
+        if unused := [f"{date:%Y-%m-%d}" for date in following if date.day > 1]:
+            warn(
+                f"The inventory's month goes on from {first_few(unused)}, where the job's has "
+                "ended. Those days are not read, and are missing from the month's total."
+            )
+
+    def _lacks(self, time: np.datetime64, own_year: bool) -> InputError:
         years = sorted(
             {date.year for date in np.ravel(cftime.num2date(self.start, _EPOCH, self.calendar))}
         )
@@ -264,14 +285,15 @@ class Timeline:
             return InputError(
                 f"it has no record for {show_time(time)}"
                 + (f" in its year {wanted}" if self.year is not None else "")
-                + ". Add the file that has it, or narrow --start and --end."
+                + ". Add the file that has it, or leave that time out with --start or --end."
             )
         unbroken = len(years) > 2 and years[-1] - years[0] == len(years) - 1
         has = f"{years[0]} to {years[-1]}" if unbroken else ", ".join(map(str, years))
         nearest = min(years, key=lambda year: abs(year - wanted))
+        remedy = f"--set year={nearest}, or year = {nearest} in the config, for all or this sector"
         return InputError(
             f"it has no year {wanted}, only {has}. Choose one to serve every year: "
-            f"year = {nearest} in the config, or --set year={nearest}."
+            f"{f'year = {nearest} in this sector' if own_year else remedy}."
         )
 
 

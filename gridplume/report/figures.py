@@ -423,7 +423,10 @@ def _require(part: Any, variable: str) -> Any:
 
 def _require_schemes(digest: Digest) -> Means:
     if digest.spread is None:
-        raise InputError("This figure needs the heights of several schemes. Use --scheme a,b.")
+        raise InputError(
+            "This figure needs the heights of several schemes. Run again with two or more, as in "
+            "--scheme turner,briggs."
+        )
     return digest.spread
 
 

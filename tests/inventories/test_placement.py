@@ -157,13 +157,9 @@ def test_bad_maps(tmp_path, maps, settings, message):
         read(tmp_path, maps, **settings)
 
 
-def test_the_advice_on_a_further_dimension_keeps_the_mass(tmp_path):
-    maps = plants().expand_dims(level=3).transpose("lat", "lon", "level")
-    with pytest.raises(InputError, match=r'sum_over = \["level"\]'):
-        read(tmp_path, maps)
-    assert field(read(tmp_path, maps, sum_over=["level"])).sum() == pytest.approx(3)
+def test_maps_that_no_sector_selects_are_pointed_out(tmp_path):
     with pytest.warns(GridplumeWarning, match="no sector selects level 0, 2 of so2"):
-        read(tmp_path, maps, select={"level": 1})
+        read(tmp_path, plants().expand_dims(level=3), select={"level": 1})
 
 
 @pytest.mark.parametrize(

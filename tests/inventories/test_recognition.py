@@ -80,23 +80,59 @@ def test_edgars_fluxes_beside_its_totals_are_refused(tmp_path):
         recognise([tmp_path])
 
 
-@pytest.mark.parametrize("other", ["TOTALS", "bkl_POWER_INDUSTRY"])
-def test_edgars_sectors_beside_their_sums_are_refused(tmp_path, other):
+@pytest.mark.parametrize(
+    ("one", "other"), [("ENE", "TOTALS"), ("ENE", "bkl_POWER_INDUSTRY"), ("PRO_GAS", "PRO_FFF")]
+)
+def test_edgars_sectors_beside_their_sums_are_refused(tmp_path, one, other):
     maps = plants("Tonnes", "emissions", substance="CO2", year="2020")
-    maps.to_netcdf(tmp_path / "EDGAR_2024_GHG_CO2_2020_ENE_emi.nc")
-    assert list(recognise([tmp_path])) == ["ENE"]
+    maps.to_netcdf(tmp_path / f"EDGAR_2024_GHG_CO2_2020_{one}_emi.nc")
+    assert list(recognise([tmp_path])) == [one]
     maps.to_netcdf(tmp_path / f"EDGAR_2024_GHG_CO2_2020_{other}_emi.nc")
     with pytest.raises(InputError, match="both give CO2"):
         recognise([tmp_path])
 
 
-def test_cams_global_whose_nox_is_counted_as_no(tmp_path):
+@pytest.mark.parametrize("group", ["bkl_POWER_INDUSTRY", "POWER_INDUSTRY"])
+@pytest.mark.parametrize("day", [0, 14])
+def test_edgars_monthly_tonnes(tmp_path, group, day):
+    maps = plants("Tonnes", "emissions", substance="NOx", year="2020", long_name="Power Industry")
+    maps = dated(maps, months(2020), np.arange(1, 13) * 0.031)
+    days = np.cumsum([day, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30], dtype="f4")
+    maps["time"] = "time", days, {"units": "days since 2020-01-01 00:00:00"}
+    maps.to_netcdf(tmp_path / f"v8.1_FT2022_AP_NOx_2020_{group}_emi.nc")
+    assert daily_kilograms([tmp_path]) == {("POWER_INDUSTRY", "NOx", "power_plants"): 7}
+
+
+def test_earlier_edgars_two_kinds_of_co2_and_its_unnamed_total(tmp_path):
+    names = {"v6.0_CO2_excl_short-cycle_org_C_2020_ENE": "co2", "v50_CH4_2020": "ch4"}
+    for name, gas in (names | {"v6.0_CO2_org_short-cycle_C_2020_ENE": "co2"}).items():
+        plants("kg/day", f"emi_{gas}").to_netcdf(tmp_path / f"{name}.0.1x0.1.nc")
+    expected = {("ENE", gas, "power_plants"): 1 for gas in ("CO2", "CO2bio")}
+    assert quietly(daily_kilograms, [tmp_path]) == expected | {("TOTALS", "CH4", "surface"): 1}
+
+
+@pytest.mark.parametrize("stated", [{}, {"molecular_weight": np.float32(30)}])
+@pytest.mark.parametrize(
+    "name", ["Glb_0.1x0.1_anthro_nox_v6.2_monthly_2020", "v6.2_nitrogen-oxides_2020"]
+)
+def test_cams_global_whose_nox_is_counted_as_no(tmp_path, name, stated):
     maps = dated(merged("Tg", ene=31e-9, new=62e-9, sum=93e-9), months(2020))
+    for each in maps.values():
+        each.attrs |= stated
     maps["gridcell_area"] = plants("m2").so2
-    maps.to_netcdf(tmp_path / "CAMS-GLOB-ANT_Glb_0.1x0.1_anthro_nox_v6.2_monthly_2020.nc")
+    maps.to_netcdf(tmp_path / f"CAMS-GLOB-ANT_{name}.nc")
     with pytest.warns(GridplumeWarning, match="new is not in the bundled table"):
         found = daily_kilograms([tmp_path])
     assert found == {("ene", "NOx", "power_plants"): 46 / 30, ("new", "NOx", "surface"): 92 / 30}
+
+
+@pytest.mark.parametrize(
+    ("total", "expected"), [(3, {"fef": 3}), (0, {"fef": 0, "fef_gas": 1, "fef_oil": 2})]
+)
+def test_cams_globals_fugitives_count_once(tmp_path, total, expected):
+    maps = dated(merged("kg/day", fef=total, fef_gas=1, fef_oil=2), months(2020))
+    maps.to_netcdf(tmp_path / "CAMS-GLOB-ANT_v6.2_methane_2020.nc")
+    assert daily_kilograms([tmp_path]) == {(k, "CH4", "gnfr-D"): n for k, n in expected.items()}
 
 
 def test_cams_regional_as_maps(tmp_path):
@@ -153,6 +189,13 @@ def test_emiprocs_sample_of_tnos_layout_keeps_every_source(shared):
     sample = xr.load_dataset(path)
     expected = float((sample.co2_ff + sample.co2_bf).sum()) * 1000 / 366
     assert sum(grams(part, DAY, "CO2") for part in parts) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("kind", "message"), [("SOLID_BIOFUEL", "twice"), ("AIR", "on levels")])
+def test_cedss_other_files(tmp_path, kind, message):
+    plants(name=f"BC_em_{kind}_anthro").expand_dims(sector=2).to_netcdf(tmp_path / "own.nc")
+    with pytest.raises(InputError, match=f"{message}.* Take it out"):
+        recognise([tmp_path])
 
 
 def test_an_unknown_layout(tmp_path):

@@ -57,15 +57,6 @@ def test_grams_in_an_hour(tmp_path, maps, expected):
     assert grams(read(tmp_path, maps, times), times) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("units", "days"), [("Tonnes/yr", 366), ("Tonnes/month", 31)])
-def test_the_advice_on_a_mass_with_no_period(tmp_path, units, days):
-    with pytest.raises(InputError, match=f'"{units}"'):
-        read(tmp_path, plants("Tonnes"))
-    assert field(read(tmp_path, plants("Tonnes"), units=units)).sum() == pytest.approx(
-        1e6 / days / 86400
-    )
-
-
 def test_masses_at_an_odd_spacing_are_pointed_out(tmp_path):
     with pytest.warns(GridplumeWarning, match="spread over the 168 h"):
         read(tmp_path, dated(plants("kg"), [(2020, 7, day) for day in (1, 8, 15)]))
@@ -126,6 +117,25 @@ def test_a_day_that_the_calendar_lacks_repeats_the_one_before(tmp_path):
         sector = read(tmp_path, maps, hours("2020-02-28", 72))
     assert [field(sector, f"2020-{day}").sum() for day in ("02-29", "03-01")] == pytest.approx(
         [2, 3]
+    )
+
+
+@pytest.mark.parametrize(
+    ("start", "message", "kilograms"),
+    [
+        ("2021-01-30", "has no 2021-01-31, .* adds to the month's total", [30, 30]),
+        ("2021-02-28", "goes on from 2021-02-29, .* missing from the month's total", [58, 61]),
+    ],
+)
+def test_days_of_a_360_day_year_keep_their_totals_and_the_months_is_spoken_of(
+    tmp_path, start, message, kilograms
+):
+    dates = [(2021, month, day) for month in (1, 2, 3) for day in range(1, 31)]
+    maps, times = dated(plants("kg"), dates, np.arange(1, 91), "360_day"), hours(start, 48)
+    with pytest.warns(GridplumeWarning, match=message):
+        sector = read(tmp_path, maps, times)
+    assert [grams(sector, day) / 1000 for day in (times[:24], times[24:])] == pytest.approx(
+        kilograms
     )
 
 

@@ -52,6 +52,8 @@ class Speciation:
     species: list[Species]
     matrix: np.ndarray
     unmapped: np.ndarray
+    # The pollutants that the config's table names, and to which no bundled map so applies.
+    configured: Collection[str] = ()
 
     def pollutant_grams(self) -> list[float | None]:
         """Grams in one of each pollutant's units, where that is known."""
@@ -83,7 +85,7 @@ class Speciation:
                 + "\n".join(mapping_hint(n, self.pollutants[n]) for n in hinted)
             )
         if unused_mechanism:
-            bundled = species_map(unused_mechanism, present)
+            bundled = species_map(unused_mechanism, present).keys() - self.configured
             if known := [name for name in plain if _key(name) in bundled]:
                 warn(f"A bundled map has {first_few(known)}: --set mechanism={unused_mechanism}")
 
@@ -119,6 +121,7 @@ def speciate(
         list(species.values()),
         matrix.reshape(len(species), len(pollutants)),
         np.where(shares < 1 - _ROUNDING, 1 - shares, 0.0),
+        [_key(name) for name in table],
     )
 
 
@@ -195,10 +198,11 @@ def _apply(pollutant: str, in_moles: bool, name: str, split: Split) -> tuple[Spe
     if in_moles != split.aerosol:
         return made, split.factor
     if divisor is None:
-        remedy = "" if split.aerosol else ", or aerosol = true"
+        kind, remedy = (", aerosol = true", "") if split.aerosol else ("", ", or aerosol = true")
         raise InputError(
             f"[species.{pollutant}] {name} needs a molar mass, to convert between grams and moles. "
-            f"Write {name} = {{ factor = {split.factor:g}, molar_mass = ... }} in g/mol{remedy}."
+            f"Write {name} = {{ factor = {split.factor:g}, molar_mass = ...{kind} }} "
+            f"in g/mol{remedy}."
         )
     return made, split.factor * divisor if in_moles else split.factor / divisor
 

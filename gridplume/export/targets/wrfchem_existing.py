@@ -16,6 +16,7 @@ from gridplume.text import first_few, show_time
 from gridplume.units import emission_rate
 
 _HALF_DAY = re.compile(r"(?i)(?<!\d)(00|12)z")
+_OTHER_INPUTS = r"wrf(?!chemi)|wrfchemi_gocart_bg|met_em|geo_em"
 _DOMAIN = re.compile(r"_d(\d\d)(?!\d)")
 # How far each may differ, in its own unit.
 _GRID_ATTRIBUTES = {
@@ -46,6 +47,8 @@ class Existing:
         self.files = _of_domain(find_files(paths), int(attrs.get("GRID_ID", 1)))
         self.units: dict[str, str] = {}
         self.levels = 0
+        # NetCDF tells E_so2 from E_SO2, but WRF has one field for both. Ours is the spelling kept.
+        self._spelled = {name.upper(): name for name in ours}
         # By time, or for the pair by the hour of the day: a file, and its record.
         self._records: dict[np.datetime64 | int, tuple[File, int]] = {}
         for file in self.files:
@@ -59,7 +62,7 @@ class Existing:
         if lacking := [show_time(time) for time in times if self._find(time) is None]:
             raise InputError(
                 f"--add-to {first_few([file.label for file in self.files], 2)} has no record for "
-                f"{first_few(lacking, 3)}. Add those hours' files, or narrow --start and --end."
+                f"{first_few(lacking, 3)}. Add them, or leave them out with --start or --end."
             )
 
     def _add(
@@ -70,7 +73,7 @@ class Existing:
         attrs: Mapping[str, Any],
         ours: Mapping[str, str],
     ) -> None:
-        names = [name for name in found.names if name.startswith("E_")]
+        names = list(_species(found).values())
         if not names:
             raise InputError("it has no E_ variables, so it is no wrfchemi file. Leave it out.")
         if others := [n for n in found.names if len(found[n].dims) == 4 and n not in names]:
@@ -82,14 +85,15 @@ class Existing:
                     f"it is on another grid: {name} has the shape {shape}, and the met "
                     f"{domain.shape}. Give this domain's files."
                 )
-            expected = self.units.setdefault(name, ours.get(name, unit))
+            own = self._spelled.setdefault(name.upper(), name)
+            expected = self.units[own] = self.units.get(own) or ours.get(own, unit)
             if unit and not _same_unit(unit, expected):
                 raise InputError(
                     f"{name} has the units '{unit}', and what it is added to has '{expected}'. "
                     "Convert the file's values, or correct its units if they are misnamed."
                 )
             self.levels = max(self.levels, shape[1] if len(shape) == 4 else 1)
-        if difference := _other_place(found, domain, attrs):
+        if difference := _other_place(found, domain, attrs, _name(file)):
             raise InputError(f"it is on another grid: {difference}. Give this domain's files.")
         for record, key in enumerate(_keys(file, found, found[names[0]].shape[0])):
             if (first := self._records.setdefault(key, (file, record))) != (file, record):
@@ -117,9 +121,9 @@ class Existing:
         """A new (level, y, x): `slab`, and their values of this species and time."""
         file, record = self._find(time)  # type: ignore[misc]
         with file.open() as found:
-            if name not in found:
+            if (own := _species(found).get(name.upper())) is None:
                 return slab
-            theirs = read_numbers(found, name, record).reshape(-1, *slab.shape[1:])
+            theirs = read_numbers(found, own, record).reshape(-1, *slab.shape[1:])
         if not (np.abs(theirs) < 1e36).all():
             raise InputError(
                 f"--add-to {file.label}: {name} has cells with no value at {show_time(time)}. "
@@ -131,18 +135,36 @@ class Existing:
         return total
 
 
+def _species(found: Container) -> dict[str, str]:
+    """A file's emissions, by their names in capitals."""
+    spelled: dict[str, str] = {}
+    for name in found.names:
+        if name.upper().startswith("E_") and spelled.setdefault(name.upper(), name) != name:
+            raise InputError(
+                f"it has both {spelled[name.upper()]} and {name}, which are one field to WRF. "
+                "Keep one of them."
+            )
+    return spelled
+
+
+def _name(file: File) -> str:
+    return Path(file.member or file.path).name
+
+
+def _is_of_other_domain(name: str, number: int) -> bool:
+    found = _DOMAIN.search(name) if name.startswith("wrfchemi") else None
+    return found is not None and int(found[1]) != number
+
+
 def _of_domain(files: list[File], number: int) -> list[File]:
     """A folder may hold the files of each nest, and WRF's other inputs."""
-    names = {file: Path(file.member or file.path).name for file in files}
-    named = [file for file in files if names[file].startswith("wrfchemi")]
-    others = [f for f in named if (n := _DOMAIN.search(names[f])) and int(n[1]) != number]
-    others += [file for file in files if re.match("wrf(?!chemi)", names[file])]
-    return [file for file in files if file not in others] or files
+    own = (file for file in files if not _is_of_other_domain(_name(file), number))
+    return [file for file in own if not re.match(_OTHER_INPUTS, _name(file))] or files
 
 
 def _keys(file: File, found: Container, count: int) -> list[Any]:
     """WRF takes the pair's records by their order, whatever their dates."""
-    if half := _HALF_DAY.search(Path(file.member or file.path).name):
+    if half := _HALF_DAY.search(_name(file)):
         return [int(half[1]) + record for record in range(min(count, 12))]
     try:
         return [
@@ -164,8 +186,8 @@ def _same_unit(first: str, second: str) -> bool:
     return same_kind and abs(rates[0].scale / rates[1].scale - 1) < 1e-9
 
 
-def _other_place(found: Container, domain: Grid, attrs: Mapping[str, Any]) -> str:
-    """How a file's cells differ from the domain's, by its coordinates or else its attributes."""
+def _other_place(found: Container, domain: Grid, attrs: Mapping[str, Any], label: str) -> str:
+    """How a file's cells differ from the domain's: by coordinates, else name and attributes."""
     if "XLAT" in found and "XLONG" in found:
         east, north = (
             found.read(name).ravel()[: np.prod(domain.shape)] for name in ("XLONG", "XLAT")
@@ -174,6 +196,8 @@ def _other_place(found: Container, domain: Grid, attrs: Mapping[str, Any]) -> st
             own = np.indices(domain.shape).reshape(2, -1)
             astray = (np.array(domain.locate(east, north)) != own).any(axis=0).sum()
             return f"XLAT and XLONG put {astray:,} of its cells elsewhere" if astray else ""
+    if _is_of_other_domain(label, number := int(attrs.get("GRID_ID", 1))):
+        return f"its name is not that of the met's domain, d{number:02}"
     centre = float(attrs.get("DX", 0)) / 3e5  # About a third of a cell, in degrees.
     for name, allowed in (_GRID_ATTRIBUTES | {"CEN_LAT": centre, "CEN_LON": centre}).items():
         if (

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from gridplume import InputError
 from gridplume.export.targets.wrfchem_existing import Existing
 from gridplume.geo.grid import Grid
-from tests.builders.wrf import lambert_centres
+from tests.builders.wrf import lambert_centres, write_wrfout
 from tests.export import cases
-from tests.export.cases import quiet_export, read
+from tests.export.cases import make_store, quiet_export, read, stacks
 
 GAS = "mol km^-2 hr^-1"
 DIMS = ("Time", "emissions_zdim_stag", "south_north", "west_east")
@@ -82,11 +82,60 @@ def test_files_that_do_not_fit(wrf_store, tmp_path, change, message):
     assert not list(tmp_path.glob("out/wrfchemi*"))
 
 
+@pytest.fixture(scope="module")
+def nest(tmp_path_factory):
+    """A second domain, from 11 UTC to 01 UTC of the next day."""
+    folder = tmp_path_factory.mktemp("nest")
+    met = write_wrfout(
+        folder, hours=15, per_file=15, start="2020-07-01T11", attrs={"GRID_ID": np.int32(2)}
+    )
+    return make_store(folder, met, stacks())
+
+
+def test_a_nests_pair_over_noon_and_midnight_with_other_levels_and_case(nest, tmp_path):
+    theirs = tmp_path / "theirs"
+    write(theirs / "wrfchemi_00z_d01", range(12), value=100)
+    write(theirs / "wrfchemi_00z_d02", range(12), levels=1)
+    later = xr.load_dataset(write(tmp_path / "draft.nc", range(12, 24), levels=8))
+    later.rename(E_SO2="E_so2", E_PM25J="e_pm25j").to_netcdf(theirs / "wrfchemi_12z_d02")
+    alone = quiet_export(nest, "wrfchem", tmp_path / "alone", levels=5)
+    summed = quiet_export(nest, "wrfchem", tmp_path / "sum", levels=5, add_to=theirs)
+    assert summed.files[13].name == "wrfchemi_d02_2020-07-02_00:00:00"
+    for index, value, levels in [(0, 12, 1), (1, 13, 8), (12, 24, 8), (13, 1, 1), (14, 2, 1)]:
+        found = xr.load_dataset(summed.files[index])
+        assert [name for name in found if name.upper()[:2] == "E_"] == ["E_SO2", "E_PM25J"]
+        expected = np.zeros((8, *cases.SHAPE))
+        expected[:5] = read(alone.files[index], "E_SO2")[0]
+        expected[:levels] += value
+        assert_allclose(found["E_SO2"][0], expected, rtol=1e-6)
+        assert found["E_PM25J"][0, :, 0, 0].sum() == 7 * levels
+
+
+def test_a_nest_does_not_take_its_parents_files_of_the_same_shape(nest, tmp_path):
+    with pytest.raises(InputError, match="not that of the met's domain, d02"):
+        quiet_export(
+            nest,
+            "wrfchem",
+            tmp_path / "out",
+            add_to=write(tmp_path / "wrfchemi_00z_d01", range(12)),
+        )
+
+
+def test_the_advice_on_a_missing_hour(wrf_store, tmp_path):
+    path = write(tmp_path / "own.nc", [0, 1])
+    with pytest.raises(InputError, match=r"02:00\. .* --start or --end"):
+        quiet_export(wrf_store, "wrfchem", tmp_path / "out", add_to=path)
+    done = quiet_export(wrf_store, "wrfchem", tmp_path / "out", add_to=path, end="2020-07-01T01")
+    assert [read(each, "E_SO2")[0, 0, 0, 0] for each in done.files[:2]] == [1, 2]
+
+
 def test_their_files_are_never_replaced(wrf_store, tmp_path):
     path = write(tmp_path / "wrfchemi_d01_2020-07-01_00:00:00", range(3))
     with pytest.raises(InputError, match="among the files of --add-to"):
         quiet_export(wrf_store, "wrfchem", tmp_path, add_to=tmp_path / "wrfchemi*", overwrite=True)
     assert read(path, "E_SO2").shape[0] == 3
+    done = quiet_export(wrf_store, "wrfchem", tmp_path / "other", add_to=tmp_path / "wrfchemi*")
+    assert read(done.files[2], "E_SO2")[0, 0, 0, 0] == 3
 
 
 def test_another_tools_file(shared):
