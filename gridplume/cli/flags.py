@@ -39,7 +39,7 @@ RUN = {
     "sources": option(list[str], "FILE ...", "The stacks."),
     "mode": option(str, "grid|points", "Default: points if the sources have coordinates."),
     "scheme": option(list[str], "NAME,...", "See `gridplume schemes`. Default: turner."),
-    "fire_scheme": option(str, "NAME", "The scheme for fires, in a job that has stacks too."),
+    "fire_scheme": option(str, "NAME,...", "The scheme for fires. Of two, the first that can."),
     "variables": option(str, "a,b|all", "What to store."),
     "layers": option(str, "met|20,92,...", "Store fractions in these layers (tops in m)."),
     "start": option(str, "TIME", "First time, UTC, as in 2024-06-01T12:00."),

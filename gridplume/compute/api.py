@@ -1,6 +1,7 @@
 """`plume_rise`: met and sources in, a Dataset of results out."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, Unpack
@@ -11,18 +12,23 @@ import xarray as xr
 
 from gridplume.compute.adjacent import with_groups
 from gridplume.compute.bridge import Bridge
+from gridplume.compute.launch import ImpossibleMetError
 from gridplume.compute.options import ComputeKeywords, PlumeOptions
 from gridplume.compute.placement import Placement, is_located, place_in_cells, static_coords
 from gridplume.compute.recipe import fields_of_use, make_recipe
 from gridplume.errors import warn
 from gridplume.geo.grid import Grid
+from gridplume.io.containers import is_lazy
 from gridplume.met import open_met, require_fields
+from gridplume.met.fields import FIELDS
+from gridplume.met.returned_dataset import reuse
 from gridplume.physics._engine import numba_private
 from gridplume.sources import read_sources, report_uncovered, stacks_only
 from gridplume.text import first_few
 
 Met: TypeAlias = str | Path | Sequence[str | Path] | xr.Dataset
 Sources: TypeAlias = str | PathLike[str] | pd.DataFrame | xr.Dataset
+_PROFILES = frozenset(name for name, quantity in FIELDS.items() if quantity.vertical)
 
 
 def plume_rise(
@@ -81,7 +87,25 @@ def plume_rise(
     given = {"scheme": scheme, "mode": mode, "variables": variables, **options}
     settings = PlumeOptions.parse(given, "plume_rise")
     sources = stacks_only(read_sources(sources))
-    met = open_met(met, fields=fields_of_use(settings, sources))
+    fields = fields_of_use(settings, sources)
+    # Screening whole profiles takes a third of a quick scheme's time, so the kernels check what
+    # they read. Only met in which they find a fault is opened the long way.
+    if isinstance(met, xr.Dataset) and not is_lazy(met):
+        ready = reuse(met, list(fields), unscreened=_PROFILES)
+        with suppress(ImpossibleMetError):
+            if ready is not None:
+                return _on_met(ready, sources, settings, threads, screened=False)
+    return _on_met(open_met(met, fields=fields), sources, settings, threads, screened=True)
+
+
+def _on_met(
+    met: xr.Dataset,
+    sources: xr.Dataset,
+    settings: PlumeOptions,
+    threads: int | None,
+    *,
+    screened: bool,
+) -> xr.Dataset:
     available, n_levels = set(map(str, met.variables)), met.sizes.get("level", 0)
     recipe = make_recipe(settings, is_located(sources), available, n_levels, sources)
     require_fields(met, recipe.met_fields, recipe.needed_by(available))
@@ -107,7 +131,7 @@ def plume_rise(
     lazy = any(met.variables[name].chunks is not None for name in recipe.met_fields)
     # dask runs the chunks of lazy met side by side, so there each gets one thread.
     threads = 1 if lazy else threads or numba_private.config.NUMBA_NUM_THREADS
-    results = Bridge(recipe, placement, threads).apply(met)
+    results = Bridge(recipe, placement, threads, screened).apply(met)
     for name, result in results.items():
         result.attrs = dict(recipe.variables[name].attrs)
         result.encoding = {"_FillValue": recipe.variables[name].fill_value}

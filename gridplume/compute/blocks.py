@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from gridplume.compute.adjacent import Neighbours
-from gridplume.compute.launch import Block, launch
+from gridplume.compute.launch import Block, ImpossibleMetError, launch
 from gridplume.compute.recipe import Recipe
 from gridplume.compute.two_passes import run_twice
+from gridplume.met.fields import is_possible
 from gridplume.physics import whaley_lee
 from gridplume.physics._engine import kernel_results
 from gridplume.physics.diagnostics import golder
 from gridplume.physics.diagnostics.layers import layer_fractions
+from gridplume.physics.fires.plume import FIRE_FIELDS
 from gridplume.schemes import Scheme
 from gridplume.variables import EXTENT_VARIABLES, SIGMA_VARIABLES, VARIABLES, Flag
 
@@ -79,13 +81,22 @@ def _lift_fires(
     """As `launch`, for the places in the cubes that belong to fires."""
     assert block.fires
     (slots, table), points = block.fires, recipe.options.mode == "points"
-    own = _as_seen_by(
-        scheme, Block(block.fields, block.cells[slots] if points else block.cells, table)
-    )
+    own = block._replace(cells=block.cells[slots] if points else block.cells, stacks=table)
     axis = -1 if points else -2
     whole = slots.size == cubes[0].shape[axis]
     parts = cubes if whole else [cube.take(slots, axis) for cube in cubes]
-    levels = launch(scheme.kernel(), recipe.settings(scheme), own, names, parts, threads)
+
+    def lift(by: Scheme, into: list) -> int:
+        return launch(by.kernel(), recipe.settings(by), _as_seen_by(by, own), names, into, threads)
+
+    levels = lift(scheme, parts)
+    if recipe.second_fire_scheme:
+        others = [np.empty(part.shape, part.dtype) for part in parts]
+        levels = max(levels, lift(recipe.second_fire_scheme, others))
+        needed = table[..., [FIRE_FIELDS.index(name) for name in scheme.fire_needs], :]
+        lacking = ~(needed > 0).all(axis=-2)[..., None, :, :]
+        for part, other in zip(parts, others, strict=True):
+            np.copyto(part, other, where=lacking)
     for cube, part in () if whole else zip(cubes, parts, strict=True):
         cube.swapaxes(axis, -1)[..., slots] = part.swapaxes(axis, -1)
     return levels
@@ -126,7 +137,10 @@ def _add_spread(recipe: Recipe, results: dict[str, np.ndarray]) -> None:
 
 def _layers(recipe: Recipe, block: Block, bottom: Any, top: Any, below: Any) -> dict[str, Any]:
     def at_cells(name: str) -> np.ndarray:
-        return block.fields[name].take(block.cells, axis=-1)[..., None, :, :]
+        values = block.fields[name].take(block.cells, axis=-1)
+        if not (block.screened or is_possible(values, name)):
+            raise ImpossibleMetError
+        return values[..., None, :, :]
 
     layers = recipe.options.layers
     tops = np.array(layers, np.float32)[:, None] if isinstance(layers, list) else None

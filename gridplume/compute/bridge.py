@@ -19,6 +19,7 @@ class Bridge:
     recipe: Recipe
     placement: Placement
     threads: int = 1
+    screened: bool = True
     levels_needed: int = field(default=0, init=False)
     """After an eager call: how few of the met's lowest layers would give the same results."""
 
@@ -81,7 +82,8 @@ class Bridge:
         times = np.asarray(times)
         times = times if points or not times.ndim else times[..., 0, 0]
         cells = self.placement.cells if points else np.arange(count)
-        block = Block(fields, cells, self.placement.stacks(times), self.placement.fires(times))
+        fires = self.placement.fires(times, self.recipe.fire_values)
+        block = Block(fields, cells, self.placement.stacks(times), fires, self.screened)
         results, levels = compute_block(self.recipe, block, self.threads, self.placement.neighbours)
         self.levels_needed = max(self.levels_needed, levels)
         outputs = tuple(self._as_output(name, values, plane) for name, values in results.items())

@@ -6,35 +6,33 @@ import xarray as xr
 from gridplume.compute.options import PlumeOptions
 from gridplume.errors import InputError
 from gridplume.schemes import FIRE_SCHEMES, SCHEMES, Scheme
+from gridplume.sources.arrays import array, runs_of
+from gridplume.sources.inventory import fire_field
 from gridplume.text import counted, listed
 
 _VALUE_NAMES = {"fire_heat": "a heat", "fire_area": "an area", "fire_power": "a radiative power"}
 
 
 def is_fire(sources: xr.Dataset) -> np.ndarray:
-    return sources["fire"].values if "fire" in sources else np.zeros(sources.sizes["source"], bool)
+    return array(sources, "fire") if "fire" in sources else np.zeros(sources.sizes["source"], bool)
 
 
 def schemes_for_fires(options: PlumeOptions, sources: xr.Dataset) -> tuple[Scheme, ...]:
     """One for each of the job's schemes, or none with no fires. Refuses what cannot be served."""
     fire = is_fire(sources)
+    unserved = _unserved(sources) if fire.any() else {}
+    able = [name for name, rows in unserved.items() if not rows.any()]
     if not fire.all() and (only := [name for name in options.scheme if name not in SCHEMES]):
         stacks = f"{counted((~fire).sum(), 'stack')}: {listed(sources['source'].values[~fire], 3)}"
-        remedy = f" --fire-scheme {only[0]}" if fire.any() else ""
+        choice = only[0] if only[0] in able else next(iter(able), ",".join(FIRE_SCHEMES))
         raise InputError(
             f"The scheme '{only[0]}' lifts only fires, and the sources have {stacks}. "
-            f"Use --scheme turner{remedy}."
+            f"Use --scheme turner{f' --fire-scheme {choice}' if fire.any() else ''}."
         )
     if not fire.any():
         return ()
-    names = [options.fire_scheme or name for name in options.scheme]
-    served = {name: _has(sources, scheme.fire_needs) for name, scheme in FIRE_SCHEMES.items()}
-    # A fire that no scheme can lift is released at the ground.
-    liftable = fire & np.any(list(served.values()), axis=0)
-    unserved = {name: liftable & ~rows for name, rows in served.items()}
-    for name in names:
-        if name in unserved and not unserved[name].any():
-            continue
+    names = [next(iter(options.fire_schemes), name) for name in options.scheme]
+    for name in (name for name in names if name not in able and len(options.fire_schemes) < 2):
         fault = "cannot lift fires"
         if name in unserved:
             lacking = sources["source"].values[unserved[name]]
@@ -42,22 +40,25 @@ def schemes_for_fires(options: PlumeOptions, sources: xr.Dataset) -> tuple[Schem
             fault = (
                 f"needs {needs}, missing for {counted(len(lacking), 'fire')}: {listed(lacking, 3)}"
             )
-        able = [other for other, rows in unserved.items() if not rows.any()]
         how = "--scheme {}" if fire.all() and not options.fire_scheme else "--fire-scheme {}"
-        remedy = (
-            f"Use {' or '.join(map(how.format, able))}"
-            if able
-            else (
-                "Run those with a heat (cmaq) and those with a radiative power (sofiev) as two jobs"
-            )
+        remedy = " or ".join(map(how.format, able)) or (
+            f"--fire-scheme {','.join(FIRE_SCHEMES)}, so that each fire takes the first that can"
         )
-        raise InputError(f"The scheme '{name}' {fault}. {remedy}.")
+        raise InputError(f"The scheme '{name}' {fault}. Use {remedy}.")
     return tuple(FIRE_SCHEMES[name] for name in names)
 
 
-def _has(sources: xr.Dataset, names: tuple[str, ...]) -> np.ndarray:
-    known = np.full(sources.sizes["source"], all(name in sources for name in names))
-    for name in names if known.any() else ():
-        if (own := sources[name].notnull().values).any():  # else it is given by the hour
-            known &= own
-    return known
+def _unserved(sources: xr.Dataset) -> dict[str, np.ndarray]:
+    """By scheme, the fires that only another can lift. The rest of those it lacks stay down."""
+    runs, given, above_zero = runs_of(sources), {}, {}
+    for name in _VALUE_NAMES:
+        own = array(sources, name) if name in sources else np.full(sources.sizes["source"], np.nan)
+        given[name], above_zero[name] = ~np.isnan(own), own > 0
+        hourly = runs["source"][runs["field"] == fire_field(name)]
+        given[name][hourly] = above_zero[name][hourly] = True
+
+    def have(values: dict[str, np.ndarray], scheme: Scheme) -> np.ndarray:
+        return np.all([values[name] for name in scheme.fire_needs], axis=0)
+
+    liftable = np.any([have(above_zero, scheme) for scheme in FIRE_SCHEMES.values()], axis=0)
+    return {name: liftable & ~have(given, scheme) for name, scheme in FIRE_SCHEMES.items()}

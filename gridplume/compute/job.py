@@ -93,10 +93,7 @@ class Job:
             bridge = Bridge(self.recipe, placement)
             met = reader.read(times, self.met_fields, rows=rows, columns=columns, levels=levels)
             results = bridge.apply(met)
-            needed = max(
-                bridge.levels_needed,
-                *(s.min_levels for s in self.recipe.schemes + self.recipe.fire_schemes),
-            )
+            needed = max(bridge.levels_needed, *(s.min_levels for s in self.recipe.every_scheme))
             if levels is None or needed <= levels:
                 break
             levels = None

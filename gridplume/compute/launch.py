@@ -6,12 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridplume.met.fields import FIELDS
 from gridplume.physics._engine import kernel_results
-from gridplume.physics._engine.kernel import PROFILE_FIELDS, SURFACE_FIELDS
+from gridplume.physics._engine.kernel import BEYOND_LIMITS, PROFILE_FIELDS, SURFACE_FIELDS
 from gridplume.physics.lanes import WIDTH
 
 _UNUSED = np.empty((0, 0), np.float32)
 _PLUMES_WORTH_A_THREAD = 200_000
+_LIMITS = np.array([(FIELDS[n].low, FIELDS[n].high) for n in PROFILE_FIELDS + SURFACE_FIELDS], "f4")
+_NO_LIMITS = np.full_like(_LIMITS, [-np.inf, np.inf])
+
+
+class ImpossibleMetError(Exception):
+    """A block that was not screened has a value that no weather has."""
 
 
 class Block(NamedTuple):
@@ -21,6 +28,8 @@ class Block(NamedTuple):
     """The met cell of each result."""
     stacks: np.ndarray
     fires: "Fires | None" = None
+    screened: bool = True
+    """Otherwise the values in use are checked as they are read, for `ImpossibleMetError`."""
 
 
 class Fires(NamedTuple):
@@ -46,6 +55,7 @@ def launch(
     """
     fields = [block.fields.get(name, _UNUSED) for name in PROFILE_FIELDS + SURFACE_FIELDS]
     picks = [np.array([kernel_results.NAMES.index(n) for n in group], np.int64) for group in names]
+    fields.append(_NO_LIMITS if block.screened else _LIMITS)
 
     def run_part(part: slice) -> int:
         stacks = block.stacks if block.stacks.shape[-1] == 1 else block.stacks[..., part]
@@ -53,6 +63,8 @@ def launch(
         outputs = (*(cube[..., part] for cube in cubes), levels)
         with np.errstate(all="ignore"):  # lanes that are masked out may divide by zero
             kernel(*fields, block.cells[part], stacks, settings, *picks, out=outputs)
+        if (levels == BEYOND_LIMITS).any():
+            raise ImpossibleMetError
         return int(levels.max(initial=0))
 
     count = block.cells.size

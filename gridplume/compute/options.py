@@ -10,6 +10,8 @@ from gridplume.options import Options, suggest
 from gridplume.schemes import all_schemes, find_scheme
 from gridplume.variables import VARIABLES
 
+FireScheme = Literal["cmaq", "sofiev", "cmaq,sofiev", "sofiev,cmaq"]
+
 
 def _listed(given: Any) -> Any:
     if isinstance(given, str):
@@ -20,7 +22,7 @@ def _listed(given: Any) -> Any:
 class ComputeKeywords(TypedDict, total=False):
     """`PlumeOptions` as keywords, but for the scheme, the mode and the variables."""
 
-    fire_scheme: Literal["cmaq", "sofiev"] | None
+    fire_scheme: FireScheme | None
     layers: str | Sequence[float] | None
     layer_weighting: Literal["height", "pressure"]
     downwash: bool
@@ -54,10 +56,10 @@ class PlumeOptions(Options):
         min_length=1,
         description="A plume-rise scheme, or several or `all`, which gives a `scheme` dimension.",
     )
-    fire_scheme: Literal["cmaq", "sofiev"] | None = Field(
+    fire_scheme: FireScheme | None = Field(
         None,
         description="The scheme for the fires among the sources. By default `scheme` lifts them "
-        "too, and must be one of these.",
+        "too. Of two, each fire takes the first that has its values.",
     )
     variables: list[str] | None = Field(
         None, min_length=1, description="The variables to compute, or `all`."
@@ -119,6 +121,17 @@ class PlumeOptions(Options):
         description="Take each group as a row of stacks this many metres apart, in file order, "
         "and not at their coordinates.",
     )
+
+    @property
+    def fire_schemes(self) -> list[str]:
+        """The names in `fire_scheme`."""
+        return _listed(self.fire_scheme or "")
+
+    @field_validator("fire_scheme", mode="before")
+    @classmethod
+    def _joined(cls, given: Any) -> Any:
+        names = _listed(given)
+        return ",".join(map(str, names)).lower() if isinstance(names, list | tuple) else given
 
     @model_validator(mode="after")
     def _adjacent_has_a_method(self) -> Self:

@@ -1,5 +1,6 @@
 """Where the sources stand: in every cell, or each in its own."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -120,12 +121,13 @@ class Placement:
         table = self._table(times.ravel())
         return table if table.ndim == 3 else table.reshape(*times.shape, *table.shape[1:])
 
-    def fires(self, times: np.ndarray) -> Fires | None:
-        """The fires' values at these times, after their axes."""
+    def fires(self, times: np.ndarray, names: Collection[str]) -> Fires | None:
+        """These values of the fires at these times, after their axes. The others are missing."""
         if not (slots := self._fire_slots).size:
             return None
         which = self._sorting[1][slots] if self.points else slots
-        values = fire_values(self.sources, times.ravel())
+        unused = [name for name in FIRE_FIELDS[1:] if name not in names]
+        values = fire_values(self.sources.drop_vars(unused, errors="ignore"), times.ravel())
         table = np.empty((times.size, len(FIRE_FIELDS), slots.size), np.float32)
         table[:, 0] = self.sources["no_rise"].values[which]
         for row, name in enumerate(FIRE_FIELDS[1:], 1):

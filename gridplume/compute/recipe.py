@@ -12,7 +12,7 @@ from gridplume.errors import InputError
 from gridplume.physics import merging
 from gridplume.physics._engine import second_pass
 from gridplume.physics.diagnostics.layers import compile_layers
-from gridplume.schemes import Scheme, find_scheme
+from gridplume.schemes import FIRE_SCHEMES, Scheme, find_scheme
 from gridplume.schemes.core import PROFILE
 from gridplume.schemes.registry import resolve_parameters
 from gridplume.variables import (
@@ -38,6 +38,16 @@ class Recipe:
     n_layers: int
     fire_schemes: tuple[Scheme, ...] = ()
     """One beside each of `schemes`, in a job with fires."""
+    second_fire_scheme: Scheme | None = None
+    """For the fires that lack what the first one needs."""
+
+    @property
+    def every_scheme(self) -> tuple[Scheme, ...]:
+        return (*self.schemes, *self.fire_schemes, *filter(None, [self.second_fire_scheme]))
+
+    @property
+    def fire_values(self) -> set[str]:
+        return {name for scheme in self.every_scheme for name in scheme.fire_needs}
 
     @property
     def met_fields(self) -> frozenset[str]:
@@ -80,7 +90,7 @@ class Recipe:
         return coords
 
     def compile(self) -> None:
-        for scheme in (*self.schemes, *self.fire_schemes):
+        for scheme in self.every_scheme:
             scheme.kernel()
         if self.two_passes:
             second_pass.kernel()
@@ -97,7 +107,7 @@ class Recipe:
         return " and ".join(filter(None, (", ".join(users[:-1]), *users[-1:])))
 
     def require_levels(self, n_levels: int) -> None:
-        for scheme in (*self.schemes, *self.fire_schemes):
+        for scheme in self.every_scheme:
             if n_levels < scheme.min_levels:
                 raise InputError(
                     f"The scheme '{scheme.name}' needs at least {scheme.min_levels} levels, and "
@@ -120,11 +130,12 @@ def make_recipe(
     for_fires = () if sources is None else schemes_for_fires(options, sources)
     if for_fires and sources is not None and is_fire(sources).all():
         schemes = for_fires = tuple({scheme.name: scheme for scheme in for_fires}.values())
+    second = [FIRE_SCHEMES[name] for name in options.fire_schemes[1:] if for_fires]
     names = _variable_names(options, bool(for_fires))
     layers = options.layers or ("met" if "layer_fraction" in names else None)
     needs = {
         f"the scheme '{scheme.name}'": _scheme_fields(scheme, available)
-        for scheme in (*schemes, *for_fires)
+        for scheme in (*schemes, *for_fires, *second)
     } | {f"the variable '{name}'": _variable_fields(name, options) for name in names}
     if layers and options.layer_weighting == "pressure":
         needs["layer_weighting 'pressure'"] = frozenset({"interface_pressure"})
@@ -140,7 +151,7 @@ def make_recipe(
         "mode": options.mode or ("points" if located else "grid"),
         "variables": names,
         "layers": layers,
-        "parameters": _parameters(options, (*schemes, *for_fires)),
+        "parameters": _parameters(options, (*schemes, *for_fires, *second)),
     }
     return Recipe(
         options.model_copy(update=resolved),
@@ -149,15 +160,15 @@ def make_recipe(
         needs,
         len(layers) if isinstance(layers, list) else n_levels,
         for_fires,
+        *second,
     )
 
 
 def fields_of_use(options: PlumeOptions, sources: xr.Dataset) -> frozenset[str]:
     """Every met field that the options could use, for opening the met before it is known."""
-    either = ((), ("cmaq_interface_pressure", "cmaq_surface_temperature"))
-    return frozenset().union(
-        *(make_recipe(options, False, has, 0, sources).met_fields for has in either)
-    )
+    recipe = make_recipe(options, False, (), 0, sources)
+    of_mcip = ("cmaq_interface_pressure", "cmaq_surface_temperature")
+    return recipe.met_fields.union(*(_scheme_fields(s, of_mcip) for s in recipe.every_scheme))
 
 
 def _scheme_fields(scheme: Scheme, available: Collection[str]) -> frozenset[str]:

@@ -33,7 +33,7 @@ def run_twice(
             for name, field in block.fields.items()
         }
         stacks = np.broadcast_to(block.stacks, (*leading, *block.stacks.shape[-3:]))[hour]
-        part, into = Block(fields, block.cells, stacks), [cube[hour] for cube in cubes]
+        part, into = block._replace(fields=fields, stacks=stacks), [cube[hour] for cube in cubes]
         levels = max(levels, _one_hour(recipe, scheme, part, neighbours, names, into, threads))
     return levels
 

@@ -111,7 +111,8 @@ class Run(FinishedRun):
         if len(self.record.schemes) > 1:
             known = set(find_scheme(self.scheme).parameters)
             if self.has_fires:
-                known |= set(FIRE_SCHEMES[settings["fire_scheme"] or self.scheme].parameters)
+                for name in (settings["fire_scheme"] or self.scheme).split(","):
+                    known |= set(FIRE_SCHEMES[name].parameters)
             own = {name: value for name, value in settings["parameters"].items() if name in known}
             settings |= {"scheme": self.scheme, "parameters": own}
         # The run has given this job's warnings.

@@ -1,5 +1,6 @@
 """A Dataset from `open_met` that comes back, perhaps with edits that its headers do not show."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,17 @@ from gridplume.met.fields import FIELDS, is_possible, screened
 SCREENED = "screened"
 
 
-def reuse(met: xr.Dataset, wanted: list[str] | None) -> xr.Dataset | None:
-    """The Dataset, if it is fit for use without being read again."""
+def reuse(
+    met: xr.Dataset, wanted: list[str] | None, unscreened: Collection[str] = ()
+) -> xr.Dataset | None:
+    """The Dataset, if it is fit for use without being read again.
+
+    The caller checks the loaded values of the `unscreened` fields itself.
+    """
     names = str(met.attrs.get("met_fields", "")).split()
     if names and met.sizes.get("interface", 0) > met.sizes.get("level", np.inf) + 1:
         lowest = met.isel(interface=slice(met.sizes["level"] + 1))  # Only `level` was sliced.
-        return reuse(lowest, wanted)
+        return reuse(lowest, wanted, unscreened)
     if not names or not _has_canonical_headers(met, names, wanted):
         return None
     changes = {}
@@ -27,7 +33,7 @@ def reuse(met: xr.Dataset, wanted: list[str] | None) -> xr.Dataset | None:
         variable = met.variables[name]
         values = variable.data
         if variable.chunks is None:
-            if not is_possible(np.asarray(values), name):
+            if name not in unscreened and not is_possible(np.asarray(values), name):
                 return None
         elif not _from_reader(values):
             lazy = values.map_blocks(

@@ -138,8 +138,29 @@ def test_fires_with_no_area_are_not_grounded_where_their_power_could_lift_them()
     with pytest.raises(InputError, match=r"a heat and an area.* Use --scheme sofiev"):
         plume_rise(column(), fires({POWER: [50], HEAT: [500]}), "cmaq")
     mixed = fires({POWER: [50, np.nan], HEAT: [np.nan, 500], AREA: [np.nan, 9]})
-    with pytest.raises(InputError, match="as two jobs"):
+    with pytest.raises(InputError, match="Use --fire-scheme cmaq,sofiev"):
         plume_rise(column(), mixed, "sofiev")
+
+
+@pytest.mark.parametrize("mode", ["grid", "points"])
+@pytest.mark.parametrize("order", [["cmaq", "sofiev"], ["sofiev", "cmaq"]])
+def test_each_fire_takes_the_first_scheme_that_has_its_values(mode, order):
+    met, nan = random_met(1), np.nan
+    table = fires({POWER: [50, nan, 70, 0], HEAT: [nan, 500, 700, 0], AREA: [nan, 9, 9, 9]})
+    table = table.assign(**PLACE)
+    both = pd.concat([table, stack().assign(**PLACE)])
+    found = plume_rise(met, both, fire_scheme=order, mode=mode, layers="met")
+    for row, scheme in enumerate(["sofiev", "cmaq", order[0], order[1]]):
+        for name, alone in plume_rise(met, table[row:][:1], scheme, mode, layers="met").items():
+            np.testing.assert_array_equal(found[name].sel(source=alone.source), alone)
+
+
+def test_an_hourly_power_serves_beside_the_powers_of_other_fires(tmp_path):
+    met, hourly = column(), tmp_path / "hourly.csv"
+    hourly.write_text(f"id,time,{POWER}\nF1,{met.time.values[0]},50\n")
+    table = fires({POWER: [50, np.nan], HEAT: [np.nan, 500], AREA: [np.nan, 9]})
+    found = plume_rise(met, gridplume.read_sources(table, hourly=hourly), "sofiev").squeeze()
+    assert found.plume_top[0] == found.plume_top[1] > 200
 
 
 def test_trajectories_and_evaluate_refuse_fires_and_their_scheme():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridplume import plume_rise
-from tests.columns import MAIN_SCHEMES, column, plume, random_met, random_stacks
+from tests.columns import MAIN_SCHEMES, column, plume, random_met, random_stacks, stack
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridplume.GridplumeWarning")
 
@@ -74,3 +74,17 @@ def test_no_single_nan_turns_into_another_number(scheme):
         assert np.all(found["flags"].values[missing] & 1)
         lost += missing.sum()
     assert lost
+
+
+@pytest.mark.parametrize("options", [{}, {"layers": "met"}, {"penetration": "inversion"}])
+@pytest.mark.parametrize(("name", "level"), [("air_temperature", 2), ("interface_height", -1)])
+@pytest.mark.parametrize("mode", ["grid", "points"])
+def test_an_impossible_value_put_in_after_a_first_call_is_missing(mode, name, level, options):
+    met, source = random_met(1, levels=30), stack().assign(longitude=-99.2, latitude=40.4)
+    results = []
+    for value in (met[name].values[-1, level, -1, -1], np.nan, -9999, 1e20):
+        met[name].values[-1, level, -1, -1] = value
+        results.append(plume_rise(met, source, mode=mode, **options))
+    clean, missing, *impossible = results
+    assert all(each.equals(missing) for each in impossible)
+    assert missing.equals(clean) == (level == -1)

@@ -54,11 +54,15 @@ STACK_FIELDS = (
 _FIELDS = len(PROFILE_FIELDS) + len(SURFACE_FIELDS)
 _LAYOUT = (
     ",".join(f"(k{i},m{i})" for i in range(_FIELDS))
-    + ",(c),(s,p,q),(o),(f),(b)->(f,s,c),(b,s,c),()"
+    + ",(l,e),(c),(s,p,q),(o),(f),(b)->(f,s,c),(b,s,c),()"
 )
 _SIGNATURE = (
-    "void(" + "f4[:,:]," * _FIELDS + "i8[:],f4[:,:,:],f8[:],i8[:],i8[:],f4[:,:,:],u1[:,:,:],i8[:])"
+    "void("
+    + "f4[:,:]," * (_FIELDS + 1)
+    + "i8[:],f4[:,:,:],f8[:],i8[:],i8[:],f4[:,:,:],u1[:,:,:],i8[:])"
 )
+BEYOND_LIMITS = -1
+"""In place of the levels needed, from a kernel that stopped at a value beyond its limits."""
 
 _NO_RISE = STACK_FIELDS.index("no_rise")
 _GRADIENT, _WIND_INTEGRAL, _WORK, _STACK, _RESULTS, _TABLES = range(_FIELDS, _FIELDS + 6)
@@ -68,6 +72,7 @@ _LEVELS_BEYOND = 3
 
 class _Task(NamedTuple):
     fields: Any
+    limits: Any
     cells: Any
     in_order: Any
     stacks: Any
@@ -150,7 +155,9 @@ def _run_tile(task: _Task, start: int, n: int, rows: Any) -> int:
     tables, stacks, cells = task.tables, task.stacks, task.cells
     run = is_run(cells, start)
     for i in range(_FIELDS):
-        load_tile(task.fields[i], cells, start, run, n + 1, tables[i])
+        least, most = load_tile(task.fields[i], cells, start, run, n + 1, tables[i])
+        if any_of((least < task.limits[i, 0]) | (most > task.limits[i, 1])):
+            return BEYOND_LIMITS
     column = _column_in(tables, n)
     derive_profiles(column)
     _prepare(column)
@@ -194,6 +201,7 @@ def _run_tiles(
     roughness: Any,
     inverse_obukhov_length: Any,
     surface_temperature: Any,
+    limits: Any,
     cells: Any,
     stacks: Any,
     settings: Any,
@@ -205,6 +213,7 @@ def _run_tiles(
 ) -> None:
     """Fields are (level, met cell), and `cells` picks the met cell of each result.
 
+    `limits` has each field's least and greatest value. They are checked as the values are loaded.
     `stacks` is (source, field, 1) where each source stands in all cells, and (1, field, cell)
     where each cell has its own. `levels_needed` tells how few layers would give the same results.
     """
@@ -234,6 +243,7 @@ def _run_tiles(
     tables = memory[aligned : aligned + _TABLES * depth * WIDTH].reshape((_TABLES, depth, WIDTH))
     task = _Task(
         fields,
+        limits,
         cells,
         np.arange(cells.size if stacks.shape[2] > 1 else 0),
         stacks,
@@ -252,6 +262,9 @@ def _run_tiles(
         if listed != layers:
             listed, count = layers, list_rows(fields, layers + 1, rows)
         needed = _run_tile(task, start, layers, rows[:count])
+        if needed == BEYOND_LIMITS:
+            most = needed
+            break
         if needed > layers and layers < n:
             layers = n
             continue

@@ -11,6 +11,9 @@ from gridplume.physics.lanes import (
     Rows,
     formula,
     is_missing,
+    lanes,
+    maximum,
+    minimum,
     multiply_add,
     subroutine,
     where,
@@ -32,24 +35,31 @@ def is_run(cells: Any, start: int) -> bool:
 
 
 @formula
-def load_tile(field: Any, cells: Any, start: int, run: bool, depth: int, table: Any) -> None:
+def load_tile(
+    field: Any, cells: Any, start: int, run: bool, depth: int, table: Any
+) -> tuple[Lanes, Lanes]:
     """Copy `field[:depth, cells[start : start + WIDTH]]` into `table`, with NaN for infinity.
 
     A short last tile repeats its last cell. A field with no cells is one that is not in use.
+    Returns each lane's least and greatest value.
     """
+    least, most = lanes(np.inf), lanes(-np.inf)
     if field.shape[1] == 0:
-        return
+        return least, most
     into, depth = rows_at(table.ctypes.data), min(depth, field.shape[0])
     address, step = np.intp(field.ctypes.data) + 4 * cells[start], field.strides[0]
     if not (run and field.strides[1] == 4):
-        for lane in range(WIDTH):
-            cell = np.uintp(cells[min(start + lane, cells.size - 1)])
-            for k in range(depth):
-                table[k, lane] = field[k, cell]
+        # Level by level, since sorted cells share the lines of the processor's cache.
+        last = min(WIDTH, cells.size - start) - 1
+        for k in range(depth):
+            for lane in range(WIDTH):
+                table[k, lane] = field[k, np.uintp(cells[np.uintp(start + min(lane, last))])]
         address, step = np.intp(table.ctypes.data), ROW_BYTES
     for k in range(depth):
         value = rows_at(address + k * step)[0]
         into[k] = multiply_add(value, 0.0, value)
+        least, most = minimum(least, value), maximum(most, value)
+    return least, most
 
 
 @formula
