@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gridplume.compute import Job
+from gridplume.compute.fires import is_fire
 from gridplume.compute.placement import Placement
 from gridplume.config import Config
 from gridplume.met import MetReader
@@ -15,6 +16,7 @@ from gridplume.notices import collect_warnings
 from gridplume.pipeline.inputs import Inputs
 from gridplume.pipeline.planning import Plan
 from gridplume.pipeline.running import prepare
+from gridplume.sources.inventory import FIRE_FIELDS, STACK_FIELDS
 from gridplume.text import Rows, byte_size, first_few, labelled_rows, period
 
 _ACTIONS = {
@@ -105,11 +107,12 @@ def _source_rows(sources: xr.Dataset, job: Job | None) -> Rows:
         rows.append(("Inside", f"{job.sizes['source']:,}"))
         ids = f": {first_few(job.outside)}" if job.outside else ""
         rows.append(("Outside", f"{len(job.outside):,}{ids}"))
-    names = ("stack_height", "stack_diameter", "exit_temperature", "exit_velocity")
-    for index, name in enumerate(names):
-        values = sources[name]
-        text = f"{name:<16}  {_span(values.values)} {values.attrs.get('units', '')}"
-        rows.append(("" if index else "Stacks", text))
+    fire = is_fire(sources)
+    for label, names, own in (("Stacks", STACK_FIELDS, ~fire), ("Fires", FIRE_FIELDS, fire)):
+        known = [n for n in names if n in sources and not np.isnan(sources[n].values[own]).all()]
+        for index, name in enumerate(known):
+            text = f"{_span(sources[name].values[own])} {sources[name].attrs.get('units', '')}"
+            rows.append(("" if index else label, f"{name:<16}  {text}"))
     filled = sources["filled"]
     kinds = zip(filled.attrs["flag_meanings"].split(), filled.attrs["flag_masks"], strict=True)
     counts = {name: np.count_nonzero(filled.values & mask) for name, mask in kinds}

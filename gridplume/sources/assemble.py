@@ -61,11 +61,9 @@ def assemble(series: HourlyValues, options: SourceOptions) -> xr.Dataset:
         warn(f"{setting('rename')} names {listed(unused)}, which no file has as a pollutant.")
     if dates and not series.periods:
         warn(f"{setting('dates')} moves only hourly values, and there are none.")
-    if has_fires:
-        fires.forget_dropped(inventory, outcome.dropped)
     sources = _dataset(series, outcome, kept, runs, hourly)
     if has_fires:
-        sources = fires.with_fires(sources, inventory, kept, runs, options)
+        sources = fires.with_fires(sources, series, kept, runs, options)
     _report_losses(series, sources, _names(options.emissions + options.hourly) or hourly_origin)
     sources.attrs = {"format": inventory.format, "summary": _summary(series, sources)}
     if series.periods:
@@ -151,9 +149,12 @@ def _report_losses(series: HourlyValues, sources: xr.Dataset, origin: str) -> No
         warn(f"{origin}: {what}, and left out: {names}.{_near_matches(series)}")
     units, losses = inventory.emissions.units, []
     records = arrays.records_of(sources, dropped=True)
-    if records.amount.any():
-        totals = np.bincount(records.pollutant, yearly(records.amount, records.period), len(units))
-        losses.append(f"{arrays.amounts_in_words(units, totals)} a year")
+    dated, of_burns = fires.dropped_totals(sources)
+    of_years = ~dated * yearly(records.amount, records.period)
+    for amounts, span in ((of_years, "a year"), (of_burns, "while they burn")):
+        if amounts.any():
+            totals = np.bincount(records.pollutant, amounts, len(units))
+            losses.append(f"{arrays.amounts_in_words(units, totals)} {span}")
     if len((runs := arrays.runs_of(sources, dropped=True))["source"]):
         values = run.values_of(runs, arrays.array(sources, "hourly_value")) * 3600
         fields = np.repeat(np.maximum(runs["field"], 0), runs["length"])

@@ -54,7 +54,7 @@ class RateTable:
         self._zero_if_uncovered = series.has_values & (
             sources.attrs.get("uncovered_hours") == "zero"
         )
-        self._burns = Burns(sources) if "fire" in sources.variables and not dropped else None
+        self._burns = Burns(sources, dropped=dropped) if "fire" in sources.variables else None
         self._last: tuple[bytes, np.ndarray] | None = None
         self.pollutant, self.source = records.pollutant, records.source
         if len(series):

@@ -14,23 +14,28 @@ DAILY_CYCLE = (*[0.57] * 10, 2.0, 4.0, 7.0, 10.0, 13.0, 16.0, 17.0, 12.0, 7.0, 4
 EARLIEST, LATEST = np.datetime64("1700-01-01", "s"), np.datetime64("2250-01-01", "s")
 
 
-def _span(sources: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    if "fire_start" not in sources.variables:
-        count = sources.sizes.get("source", 1)
+def _span(sources: xr.Dataset, dropped: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    kind, dimension = ("dropped", "dropped") if dropped else ("fire", "source")
+    if f"{kind}_start" not in sources.variables:
+        count = sources.sizes.get(dimension, 1)
         return np.broadcast_to(EARLIEST, count), np.broadcast_to(LATEST, count)
-    return as_times(array(sources, "fire_start")), as_times(array(sources, "fire_end"))
+    return as_times(array(sources, f"{kind}_start")), as_times(array(sources, f"{kind}_end"))
 
 
 class Burns:
     """The burns of some sources. A stack's has no start, no end and no cycle."""
 
-    def __init__(self, sources: xr.Dataset) -> None:
-        self.start, self.end = _span(sources)
+    def __init__(self, sources: xr.Dataset, *, dropped: bool = False) -> None:
+        self.start, self.end = _span(sources, dropped)
         self.cycled = np.zeros(len(self.start), bool)
-        if "fire_utc_offset" in sources.variables:
-            offsets = array(sources, "fire_utc_offset")
+        kind = "dropped" if dropped else "fire"
+        if (name := f"{kind}_utc_offset") in sources.variables:
+            offsets = array(sources, name)
             self.cycled, self._offsets = ~np.isnan(offsets), np.nan_to_num(offsets).astype(int)
-            self._cycle = np.array(sources.variables["fire_utc_offset"].attrs["daily_cycle"])
+            self._cycles = np.reshape(sources.variables[name].attrs["daily_cycle"], (-1, 24))
+            self._profile = np.zeros(len(offsets), int)
+            if (name := f"profile_of_{kind}") in sources.variables:
+                self._profile = array(sources, name)
 
     def alive(self, time: np.datetime64 | np.ndarray) -> np.ndarray:
         return (self.start <= time) & (time < self.end)
@@ -44,12 +49,12 @@ class Burns:
                 (each - EARLIEST) // HOUR + self._offsets[rows]
                 for each in (time, self.start[rows], self.end[rows])
             )
-            so_far = np.r_[0, np.cumsum(self._cycle)]
-            total = (last // 24 - first // 24) * so_far[24] + so_far[last % 24] - so_far[first % 24]
+            own, so_far = self._profile[rows], np.pad(self._cycles.cumsum(axis=1), ((0, 0), (1, 0)))
+            total = (last // 24 - first // 24) * so_far[own, 24]
+            total += so_far[own, last % 24] - so_far[own, first % 24]
             # A burn that lies wholly in the cycle's idle hours is steady.
-            strength[rows] = np.divide(
-                self._cycle[now % 24] * (last - first), total, np.ones(len(rows)), where=total > 0
-            )
+            share = self._cycles[own, now % 24] * (last - first)
+            strength[rows] = np.divide(share, total, np.ones(len(rows)), where=total > 0)
         return strength
 
 

@@ -21,6 +21,8 @@ from gridplume.units import convert
 USUAL_HEAT_CONTENT = 8000.0
 # FINN gives these in kg, and all other species in moles.
 _FINN_BY_MASS = frozenset({"nmoc", "nmhc", "noxasno", "pm25", "pm10", "tpm", "tpc", "oc", "bc"})
+# Moles from a kg of fuel. FINN's factors lie between 1,444 and 1,686 g/kg, by land cover.
+_FINN_CO2_FROM_FUEL = 1600 / 44
 _BLUESKY_SPECIES = ("PM25", "PM10", "CO", "CO2", "CH4", "NOx", "NH3", "SO2", "VOC")
 
 
@@ -58,36 +60,39 @@ def _finn_polygons(table: Table) -> None:
 
 
 def _finn_emissions(table: Table) -> None:
-    """The rows of a polygon's land covers are added up. The heat is that of the burnt mass."""
+    """The rows of a fire's land covers are added up. The heat is that of the burnt mass."""
     years = re.findall(r"(?<![\dc])(20\d\d)(?:\d{3,4})?(?!\d)", Path(table.origin).name)
     if len(set(years)) != 1:
         raise InputError(
             f"{table.origin}: FINN's DAY is a day of the year, and the file's name does not show "
             "one year. Give a file with a name such as FINN_2020.txt."
         )
-    day, area, fuel = (_at(table, name) for name in ("day", "area", "bmass"))
-    species = [
-        at for at in range(fuel + 1, len(table.headers)) if plain(table.headers[at]) != "frp"
-    ]
-    amounts = pd.DataFrame({at: table.numbers(at) for at in (area, fuel, *species)})
+    names = list(map(plain, table.headers))
+    day, area, cover = (names.index(name) for name in ("day", "area", "genveg"))
+    read = [at for at in range(area, len(names)) if names[at] not in ("frp", "")]
+    amounts = pd.DataFrame({at: table.numbers(at) for at in read})
     for at, column in amounts.items():
         table.refuse(at, column.to_numpy() < 0, "is negative", "Correct it.")
     days = table.numbers(day)
     known = np.isin(days, np.arange(1, pd.Timestamp(f"{years[0]}-12-31").day_of_year + 1))
     table.refuse(day, ~known, f"is no day of {years[0]}", "Correct it, or the file's name.")
     table.problems.raise_any()
-    amounts[fuel] *= amounts[area] * convert(1.0, "kg", "lb") * USUAL_HEAT_CONTENT
-    places = [table.encoded(_at(table, name))[0] for name in ("polyid", "lati", "longi")]
-    groups = amounts.groupby([days, *places], sort=False)
+    if "bmass" in names:
+        fuel = amounts.pop(names.index("bmass")) * amounts[area]
+    else:
+        fuel = amounts[names.index("co2")] / _FINN_CO2_FROM_FUEL
+    amounts[cover] = fuel * convert(1.0, "kg", "lb") * USUAL_HEAT_CONTENT
+    keys = [at for at, name in enumerate(names) if name in ("polyid", "lati", "longi")]
+    groups = amounts.groupby([days, *(table.encoded(at)[0] for at in keys)], sort=False)
     table.keep(first := groups.cumcount().to_numpy() == 0)
-    names = {area: "area [m2]", fuel: "heat [BTU]"}
+    headers = {area: "area [m2]", cover: "heat [BTU]"}
     for at, column in groups.sum(min_count=1).items():
-        name = table.headers[at]
-        unit = "kg" if plain(name) in _FINN_BY_MASS else "mol"
-        _put(table, at, names.get(at, f"{name} [{unit}/day]"), column)
+        unit = "kg" if names[at] in _FINN_BY_MASS else "mol"
+        _put(table, at, headers.get(at, f"{table.headers[at]} [{unit}/day]"), column)
     dates = np.datetime64(f"{years[0]}-01-01") + (days[first] - 1).astype("timedelta64[D]")
     _put(table, day, "start_date", dates)
     _rename(table, {"lati": "latitude", "longi": "longitude", "frp": "frp [MW]"})
+    _rename(table, {"time": "", "bmass": ""})
 
 
 def _bluesky(table: Table) -> None:
@@ -115,6 +120,7 @@ PUBLISHED = [
     Published("FIRMS detections", "acq_date acq_time frp", _firms),
     Published("FINN polygons", "polyid cen_lon cen_lat acq_date_lst area_sqkm", _finn_polygons),
     Published("FINN emissions", "day polyid genveg lati longi area bmass", _finn_emissions),
+    Published("FINN 1 emissions", "day time genveg lati longi area co2", _finn_emissions),
     Published("BlueSky locations", "id event_id date_time latitude longitude area", _bluesky),
 ]
 

@@ -40,13 +40,25 @@ _ORL_DAILY = SmokeColumns(
 _OF_FIRES = re.compile(r"""(?i)[^#].*[,;\t|] *["']?(HFLUX|ACRESBURNED)["']? *[,;\t|]""")
 # The SCCs of wildfires, and of prescribed and agricultural burning
 _FIRE_SCC = re.compile(r"""[,;\t|] *["']?28(10\d|11\d|015)\w{5}\b""")
-_NO_MASS = annual.NOT_EMISSIONS | {"FUEL_LOAD", "BEGHOUR", "ENDHOUR"}
+_NO_MASS = annual.NOT_EMISSIONS | {"FUEL_LOAD", "BMASS", "BEGHOUR", "ENDHOUR"}
 
 
-def _is_daily(file: SourceFile) -> bool:
+def _has_burns(file: SourceFile) -> bool:
     if DAILY.recognises(file):
         return any(map(_OF_FIRES.match, file.head))
     return "FIREEMIS" in format_words(file)
+
+
+def _goes_with_burns(file: SourceFile) -> bool:
+    """EPA gives the fires' air toxics files of their own, which only their SCCs mark as fires."""
+    rows = [row for row in file.head if re.match(r"[^#]*\d{4}", row) and "_id" not in row.lower()]
+    return all(map(_FIRE_SCC.search, rows)) and any(
+        map(_has_burns, source_files(file.options.hourly, file.options))
+    )
+
+
+def _is_daily(file: SourceFile) -> bool:
+    return _has_burns(file) or (DAILY.recognises(file) and _goes_with_burns(file))
 
 
 def _daily_files(options: SourceOptions) -> list[SourceFile]:
@@ -57,13 +69,8 @@ def recognises(file: SourceFile) -> bool:
     """FF10 has no word for fires, so its rows must show them."""
     if _is_daily(file) or format_words(file)[:2] == ["ORL", "FIRE"]:
         return True
-    if not annual.FF10.recognises(file):
-        return False
-    rows = [
-        line for line in file.head if re.match(r"[^#]*\d{4}", line) and "_id" not in line.lower()
-    ]
-    return any(map(_OF_FIRES.match, rows)) or (
-        all(map(_FIRE_SCC.search, rows)) and bool(_daily_files(file.options))
+    return annual.FF10.recognises(file) and (
+        any(map(_OF_FIRES.match, file.head)) or _goes_with_burns(file)
     )
 
 
@@ -85,7 +92,7 @@ def _table(file: SourceFile, ff10: SmokeColumns, orl: SmokeColumns) -> tuple[Tab
     return table, annual.source_keys(table)
 
 
-def _places(file: SourceFile) -> pd.DataFrame:
+def _places(file: SourceFile, burning: pd.Index, daily_names: set[str]) -> pd.DataFrame:
     """By SMOKE's key: where each fire is, and its fuel's heat in BTU/lb."""
     table, keys = _table(file, annual.FF10, _ORL)
     places = pd.DataFrame({name: annual.number(table, name) for name in ("longitude", "latitude")})
@@ -95,8 +102,17 @@ def _places(file: SourceFile) -> pd.DataFrame:
         given = annual.number(table, "heat content")
         places["heat content"] = np.where(given >= 0, given, USUAL_HEAT_CONTENT)
     else:
-        burns = np.isin(table.text(table.headers.index("poll")), ["HFLUX", "ACRESBURNED"])
-        stacks = (annual.number(table, "stkhgt") > 0) & ~np.isin(keys.codes, keys.codes[burns])
+        codes, names = table.encoded(table.headers.index("poll"))
+        burns = np.isin(names, ["HFLUX", "ACRESBURNED"])[codes]
+        # EPA gives its fires a stack of one foot.
+        stacks = (annual.number(table, "stkhgt") > 1) & ~np.isin(keys.codes, keys.codes[burns])
+        of_days = pd.Index(keys.keys).isin(burning)[keys.codes]
+        emitted = set(names[np.unique(codes[of_days & (annual.number(table, "ann_value") > 0)])])
+        if unread := sorted(emitted - daily_names - _NO_MASS):
+            warn(
+                f"{file.path}: no daily file has {listed(unread, 8)}, and the fires' annual values "
+                f"are not emitted. Add their daily file to {setting('hourly')}."
+            )
         table.problems.add_rows(
             "a file of fires has a stack", stacks, table.place, "Give stacks a file of their own."
         )
@@ -166,7 +182,10 @@ def read(files: list[SourceFile]) -> Inventory:
         )
     problems = Problems(first_few([str(file.path) for file in daily.values()], 3))
     fires, entries = _joined([_days(file) for file in daily.values()])
-    places = pd.concat(map(_places, inventories)).reset_index().drop_duplicates().set_index("index")
+    places = pd.concat(
+        _places(file, fires.index, set(entries["name"].unique())) for file in inventories
+    )
+    places = places.reset_index().drop_duplicates().set_index("index")
     if len(moved := places.index[places.index.duplicated()].intersection(fires.index)):
         raise InputError(
             f"{listed(file.path for file in inventories)}: the rows of "

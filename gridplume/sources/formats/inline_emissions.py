@@ -163,6 +163,8 @@ def _stacks(source: SourceFile, file: Any, series: HourlyValues, *, is_camx: boo
     count = sizes["COL"] if is_camx else sizes["ROW"] * (sizes.get("COL") == 1)
     fitting = [part for part in parts if part.origin == str(source.path)]
     fitting = fitting or [part for part in parts if part.size == count]
+    if fitting and series.inventory.marked("fire")[fitting[0].first]:
+        fitting = _of_same_day(source.path, file, fitting)
     if len(fitting) > 1:
         raise InputError(
             f"{source.path} could belong to {listed(part.origin for part in fitting)}, which have "
@@ -184,6 +186,23 @@ def _stacks(source: SourceFile, file: Any, series: HourlyValues, *, is_camx: boo
                     f"{setting('path')}."
                 )
     return fitting[0]
+
+
+def _of_same_day(path: Path, file: Any, parts: list[Part]) -> list[Part]:
+    """Each day has its own fires, and SMOKE dates their STACK_GROUPS like their inline file."""
+    dates = []
+    for part in parts:
+        with open_netcdf(Path(part.origin)) as groups:
+            dates.append(getattr(groups, "SDATE", 0))
+    own = getattr(file, "SDATE", 0)
+    if same := [part for part, date in zip(parts, dates, strict=True) if date == own]:
+        return same
+    if len(parts) == 1 and min(own, dates[0]) > 0:
+        warn(
+            f"{path} begins on day {own}, and is taken for the fires of {parts[0].origin}, which "
+            f"is of day {dates[0]}. If that day has its own STACK_GROUPS, add it to the sources."
+        )
+    return parts
 
 
 def _times(path: Path, file: Any) -> np.ndarray:

@@ -174,8 +174,11 @@ def test_doubtful_fires_keep_their_mass(tmp_path, warned, old, new, cause):
 def test_a_dropped_fire_is_told_with_its_mass(tmp_path, warned):
     path = write(tmp_path, DAY + "B,,,50,1,1,2020-08-01,7\n")
     fires, message = warned(read_sources, path, missing="drop")
-    assert "The fires left out emit 7 t of 'CO'" in message and "a year" not in message
-    assert not dropped_rates(fires, WEEK).any()
+    assert "emit 7 t of 'CO' while they burn" in message and "a year" not in message
+    lost = dropped_rates(fires, WEEK)[:, 0] * 3600
+    assert (lost.sum(), lost.max(), np.count_nonzero(lost)) == pytest.approx(
+        (7e6, 7e6 * 17 / 99.98, 24)
+    )
 
 
 def test_times_beyond_the_fires_are_told(tmp_path, warned):
@@ -226,6 +229,18 @@ def test_finn_emissions(tmp_path, refusal):
     # 200 t of fuel, at 8000 BTU/lb = 18.608 MJ/kg
     assert fires.fire_heat.item() * 86_400 == pytest.approx(200e3 * 18.608e6, rel=1e-4)
     assert "does not show one year" in refusal(write(tmp_path, text))
+
+
+def test_finn_1_with_fortrans_exponents_takes_its_heat_from_the_co2(tmp_path):
+    text = "DAY,TIME,GENVEG,LATI,LONGI,AREA,CO2,CO,PM25\n" + 2 * (
+        "   214,  1735,     1,    0.3010000000D+02,   -0.9000000000D+02,    0.7500000000D+06,"
+        "    0.4000000000D+07,    0.2000000000D+04,    0.5000000000D+02,\n"
+    )
+    fires = read_sources(write(tmp_path, text, "GLOBAL_FINNv15_2020_MOZ4_7112021.txt"))
+    assert span(fires) == ["2020-08-01T06", "2020-08-02T06"]
+    assert total_rates(fires, WEEK).sum(axis=0) * 3600 == pytest.approx([8e6, 4000, 100e3])
+    # 352 t of CO2 come from 220 t of fuel.
+    assert fires.fire_heat.item() * 86_400 == pytest.approx(220e3 * 18.608e6, rel=1e-4)
 
 
 def test_bluesky(tmp_path):
