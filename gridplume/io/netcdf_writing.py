@@ -48,12 +48,13 @@ def add_variable(
     dtype: Any = "f4",
     values: Any = None,
     fill: Any = None,
+    chunk_values: int = _CHUNK_VALUES,
 ) -> netCDF4.Variable:
     """Define a variable. In a NetCDF-4 file, records are compressed a map at a time."""
     packed = file.data_model.startswith("NETCDF4") and values is None and len(dims) > 1
     chunks = None
     if packed:
-        chunks, room = [1] * len(dims), _CHUNK_VALUES
+        chunks, room = [1] * len(dims), min(chunk_values, _CHUNK_VALUES)
         for axis in range(len(dims) - 1, 0, -1):
             chunks[axis] = max(1, min(len(file.dimensions[dims[axis]]), room))
             room //= chunks[axis]

@@ -1,7 +1,9 @@
 """Fires burn for a small part of a long job. Only those hours are computed, counted and stored."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise, starmap
 
 import numpy as np
 import xarray as xr
@@ -11,7 +13,8 @@ from gridplume.sources import burning
 from gridplume.store.blocks import BlockLayout
 
 # A chunk is stored whole if one of its sources burns, so chunks are narrow.
-_CHUNK_SOURCES = 2048
+CHUNK_SOURCES = 2048
+_VALUES_AT_ONCE = 2**22
 _LAST_SECOND = HOUR - np.timedelta64(1, "s")
 
 
@@ -33,14 +36,31 @@ def most_alive(sources: xr.Dataset, times: np.ndarray) -> int:
     """The most sources that burn on one day."""
     if "fire" not in sources.variables:
         return sources.sizes["source"]
+    return max(1, *(len(alive_in(sources, times[day])) for day in _days(times)))
+
+
+def _days(times: np.ndarray) -> list[slice]:
     _, firsts = np.unique(times.astype("datetime64[D]"), return_index=True)
-    return max(1, *(len(alive_in(sources, day)) for day in np.split(times, firsts[1:])))
+    return list(starmap(slice, pairwise([*firsts.tolist(), len(times)])))
+
+
+def parts_to_read(store: xr.Dataset) -> Iterator[tuple[slice, np.ndarray]]:
+    """Runs of a store's times, short enough to load, and the sources that burn on their day."""
+    times, count = store["time"].values, store.sizes["source"]
+    edges = [name for name in ("fire_start", "fire_end") if name in store.variables]
+    burns = xr.Dataset({name: store.variables[name].compute() for name in edges})
+    of_one = max(store[name].size for name in store.data_vars) // (count * len(times))
+    for day in _days(times):
+        alive = alive_in(burns, times[day]) if edges else np.arange(count)
+        step = max(1, _VALUES_AT_ONCE // (of_one * max(len(alive), 1)))
+        for start in range(day.start, day.stop, step):
+            yield slice(start, min(start + step, day.stop)), alive
 
 
 def widened(layout: BlockLayout, sources: int) -> BlockLayout:
     """From a layout for one day's sources, one whose blocks span them all, for a day at most."""
     hours, chunk_hours = (math.gcd(each["time"], 24) for each in (layout.block, layout.chunk))
-    chunk = min(layout.chunk["source"], _CHUNK_SOURCES)
+    chunk = min(layout.chunk["source"], CHUNK_SOURCES)
     block = math.ceil(sources * layout.block["source"] / layout.sizes["source"] / chunk)
     return replace(
         layout,

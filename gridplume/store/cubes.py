@@ -33,11 +33,6 @@ class Scattered:
     def shape(self) -> tuple[int, ...]:
         return (*self.values.shape[: self.axis], self.length, *self.values.shape[self.axis + 1 :])
 
-    @property
-    def size(self) -> int:
-        """Of the values that it holds."""
-        return self.values.size
-
     def __getitem__(self, region: tuple[slice, ...]) -> Self:
         span = region[self.axis]
         own = slice(*np.searchsorted(self.places, [span.start, span.stop]))
@@ -81,14 +76,23 @@ class Cube:
     ) -> Iterator[tuple[str, list[bytes]]]:
         """Keys and contents for `values`, whose first element is the first of a file."""
         corner = [origin.get(dim, 0) for dim in self.dims]
-        for region in _tiles(values.shape, self.file_shape):
+        for region in self._tiles(values, self.file_shape):
             index = [
                 str((start + part.start) // length)
                 for start, part, length in zip(corner, region, self.file_shape, strict=True)
             ]
             key = f"{self.name}/{'c.' if self.zarr_format == 3 else ''}{'.'.join(index)}"
-            if (part := values[region]).size:
-                yield key, self._shard(part) if self.shard else [self._chunk(np.asarray(part))]
+            part = values[region]
+            yield key, self._shard(part) if self.shard else [self._chunk(np.asarray(part))]
+
+    @staticmethod
+    def _tiles(values: np.ndarray | Scattered, tile: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+        """Those that hold some of the values."""
+        cuts = [cut(0, size, n) for size, n in zip(values.shape, tile, strict=True)]
+        if isinstance(values, Scattered):
+            axis = values.axis
+            cuts[axis] = [cuts[axis][at] for at in np.unique(values.places // tile[axis])]
+        return itertools.product(*cuts)
 
     def _chunk(self, values: np.ndarray) -> bytes:
         if values.shape != self.chunk:
@@ -108,16 +112,10 @@ class Cube:
         counts = [whole // part for whole, part in zip(self.file_shape, self.chunk, strict=True)]
         table = np.full((*counts, 2), _ABSENT, "<u8")
         pieces, offset = [], 0
-        for region in _tiles(values.shape, self.chunk):
-            if not (part := values[region]).size:
-                continue
-            pieces.append(self._chunk(np.asarray(part)))
+        for region in self._tiles(values, self.chunk):
+            pieces.append(self._chunk(np.asarray(values[region])))
             place = tuple(span.start // n for span, n in zip(region, self.chunk, strict=True))
             table[place] = offset, len(pieces[-1])
             offset += len(pieces[-1])
         index = table.tobytes()
         return [*pieces, index, google_crc32c.value(index).to_bytes(4, "little")]
-
-
-def _tiles(shape: Sequence[int], tile: Sequence[int]) -> Iterator[tuple[slice, ...]]:
-    return itertools.product(*(cut(0, size, n) for size, n in zip(shape, tile, strict=True)))

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gridplume
 from gridplume.export import export
+from gridplume.export.targets import netcdf
 from gridplume.pipeline import burning
 from tests.builders.wrf import write_wrfout
 from tests.export import cases
@@ -35,6 +36,8 @@ def test_layer_fractions_are_those_of_cmaqs_inline_fires(inline, tmp_path):
     assert_allclose(ours.sum(axis=1, keepdims=True), column, rtol=1e-4)
     (whole,) = gridplume.emit(job, to="cmaq", out=tmp_path / "whole", step=30).files
     assert_array_equal(read(whole, "CO")[::2], ours)
+    (whole,) = gridplume.emit(job, to="cmaq", out=tmp_path / "hourly").files
+    assert (abs(read(whole, "CO")[:, : theirs.shape[1]] - theirs) <= 1e-3 * column).all()
 
 
 def test_camx_gets_the_smouldering_share_as_a_second_stack(inline, tmp_path):
@@ -65,7 +68,7 @@ def season(tmp_path_factory):
 
 @pytest.mark.parametrize("zarr_format", [2, 3])
 def test_only_burning_hours_are_stored_and_counted(season, tmp_path, monkeypatch, zarr_format):
-    monkeypatch.setattr(burning, "_CHUNK_SOURCES", 2)
+    monkeypatch.setattr(burning, "CHUNK_SOURCES", 2)
     job = season | {"out": tmp_path / "a.zarr", "store": {"zarr_format": zarr_format}}
     summary = gridplume.run(job)
     assert (summary.plumes, summary.missing) == (11 * 24, 0)
@@ -97,3 +100,35 @@ def test_a_seasons_mass_is_kept(season, tmp_path, target):
 def test_a_table_has_rows_only_for_burning_hours(season, tmp_path):
     table = pd.read_csv(gridplume.emit(season, to="csv", out=tmp_path).files[0])
     assert len(table) == 11 * 24 and table["effective_height"].notna().all()
+
+
+def test_copies_and_means_hold_the_burning_hours_alone(season, tmp_path, monkeypatch):
+    for module in (burning, netcdf):
+        monkeypatch.setattr(module, "CHUNK_SOURCES", 2)
+    monkeypatch.setattr(burning, "_VALUES_AT_ONCE", 100)
+    store = gridplume.run(season, out=tmp_path / "a.zarr", layers=[100, 500]).store
+    plumes = xr.open_zarr(store).sel(time=slice("2020-07-01T05", None)).load()
+    start = {"start": "2020-07-01T05"}
+    copy = xr.load_dataset(export(store, "netcdf", tmp_path / "a.nc", **start).files[0])
+    for name in plumes:
+        assert_array_equal(copy[name], plumes[name])
+    days = pd.read_csv(export(store, "csv", tmp_path / "a.csv", mean="day", **start).files[0])
+    assert days["records"].tolist() == [19] * 5 + [24] * 6
+    assert_allclose(days["plume_top"], plumes["plume_top"].mean("time"), rtol=1e-6)
+    assert_allclose(days["layer_fraction_2"], plumes["layer_fraction"][..., 1].mean("time"), 1e-6)
+    idle = {"start": "2020-07-02T00", "end": "2020-07-02T23"}
+    for mean in (None, "period"):
+        table = pd.read_csv(
+            export(store, "csv", tmp_path / f"{mean}.csv", mean=mean, **idle).files[0]
+        )
+        assert table.empty and "plume_top" in table
+
+
+def test_a_dropped_fire_is_in_the_balance(season, tmp_path):
+    table = pd.read_csv(season["sources"])
+    table.loc[[1, 11], "latitude"] = np.nan
+    table.to_csv(tmp_path / "fires.csv", index=False)
+    job = season | {"sources": {"path": tmp_path / "fires.csv", "missing": "drop"}}
+    result = gridplume.emit(job, to="netcdf", out=tmp_path / "out", end="2020-07-02T23")
+    balance = result.balance.table().loc["CO", ["input", "written", "outside", "dropped"]]
+    assert_allclose(balance.tolist(), [21, 18, 1, 2], 1e-5)

@@ -1,5 +1,6 @@
 """The store as one CF NetCDF file, with 3-D emissions if there are any."""
 
+import math
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from gridplume.io import netcdf_writing
 from gridplume.io.netcdf_paths import netcdf_path
 from gridplume.io.netcdf_records import add_records
 from gridplume.io.output import Files
+from gridplume.pipeline.burning import CHUNK_SOURCES, parts_to_read
 
 # What describes the zarr store, and would make the copy pass for one.
 _STORE_ONLY = ("state", "status", "gridplume_format")
@@ -38,15 +40,13 @@ class NetCdf(Writer):
 
     def write(self, output: Output, path: Path, threads: int) -> Balance | None:
         inputs, plumes = self._inputs, self.plumes
-        cube = inputs.store.isel(time=[hour.record for hour in output.hours])
+        cube = inputs.store.isel(time=slice(output.hours[0].record, output.hours[-1].record + 1))
         if plumes and inputs.record.mode == "points" and not inputs.met.grid.projection:
             # With the stacks' and the cells' latitudes in one file, CF cannot say which it maps.
             cube = cube.drop_vars("crs", errors="ignore")
         _write_static(cube, inputs, path)
         with netCDF4.Dataset(netcdf_path(path), "a") as file:
-            for name, variable in inputs.store.data_vars.items():
-                if "time" in variable.dims:
-                    _copy_by_record(file, str(name), variable, inputs)
+            _copy_plumes(file, cube)
             if not (plumes and self.layers):
                 return None
             names = _define_emissions(file, plumes, self.layers)
@@ -121,7 +121,22 @@ def _typed(attrs: dict, dtype: np.dtype) -> dict:
     return {key: np.array(value, dtype) if key in alike else value for key, value in attrs.items()}
 
 
-def _copy_by_record(file: netCDF4.Dataset, name: str, array: xr.DataArray, inputs: Inputs) -> None:
+def _copy_plumes(file: netCDF4.Dataset, cube: xr.Dataset) -> None:
+    """A chunk in which no fire burns is never written, and so takes no room."""
+    names = [str(name) for name in cube.data_vars if "time" in cube[name].dims]
+    variables = {name: _define_plumes(file, name, cube[name]) for name in names}
+    for times, alive in parts_to_read(cube):
+        gaps = np.flatnonzero(np.diff(alive) > CHUNK_SOURCES) + 1
+        for run in filter(len, np.split(alive, gaps)):
+            region = {"time": times, "source": slice(run[0], run[-1] + 1)}
+            for name, variable in variables.items():
+                values = cube.variables[name].isel(region).values
+                values = np.where(np.isnan(values), variable._FillValue, values)
+                index = tuple(region.get(dim, slice(None)) for dim in variable.dimensions)
+                variable[index] = values.astype(variable.dtype)
+
+
+def _define_plumes(file: netCDF4.Dataset, name: str, array: xr.DataArray) -> netCDF4.Variable:
     for dim, size in array.sizes.items():
         if dim not in file.dimensions:
             file.createDimension(str(dim), size)
@@ -133,12 +148,11 @@ def _copy_by_record(file: netCDF4.Dataset, name: str, array: xr.DataArray, input
     attrs["coordinates"] = " ".join(
         str(each) for each in array.coords if each not in ("crs", "time", "layer", "y", "x")
     )
-    variable = netcdf_writing.add_variable(
-        file, name, list(map(str, array.dims)), attrs, dtype, fill=fill
-    )
-    for index, hour in enumerate(inputs.records):
-        values = array.variable[hour.record].values
-        variable[index] = np.where(np.isnan(values), fill, values).astype(dtype)
+    sizes = {**array.sizes, "time": 1, "scheme": 1}
+    if "fire" in array.coords:
+        sizes["source"] = CHUNK_SOURCES
+    dims, room = list(map(str, array.dims)), math.prod(sizes.values())
+    return netcdf_writing.add_variable(file, name, dims, attrs, dtype, fill=fill, chunk_values=room)
 
 
 def _define_emissions(file: netCDF4.Dataset, plumes: Plumes, layers: Layers) -> list[str]:
