@@ -94,7 +94,7 @@ def _lift_fires(
         others = [np.empty(part.shape, part.dtype) for part in parts]
         levels = max(levels, lift(recipe.second_fire_scheme, others))
         needed = table[..., [FIRE_FIELDS.index(name) for name in scheme.fire_needs], :]
-        lacking = ~(needed > 0).all(axis=-2)[..., None, :, :]
+        lacking = ~np.expand_dims((needed > 0).all(axis=-2), -3)
         for part, other in zip(parts, others, strict=True):
             np.copyto(part, other, where=lacking)
     for cube, part in () if whole else zip(cubes, parts, strict=True):

@@ -4,6 +4,7 @@ import gzip
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -87,7 +88,7 @@ def _means(store: xr.Dataset, inputs: Inputs) -> Iterator[tuple[dict[str, str], 
         for times, alive in parts_to_read(span):
             for name, values in _load(span, times, alive).items():
                 own = (slice(None),) * first[name].get_axis_num("source")
-                at = (*own, np.searchsorted(rows, alive))
+                at: Any = (*own, np.searchsorted(rows, alive))
                 total[name][at] += np.nansum(values.values, axis=0, dtype=float)
                 count[name][at] += (~np.isnan(values.values)).sum(axis=0)
         with np.errstate(invalid="ignore"):

@@ -115,7 +115,7 @@ def _burn_variables(
     )
     variables = {}
     for name, seconds, never in (("start", start, EARLIEST), ("end", end, LATEST)):
-        times = np.nan_to_num(seconds, nan=never.astype(np.int64)).astype(np.int64)
+        times = np.where(np.isnan(seconds), never.astype(np.int64), seconds).astype(np.int64)
         attrs = {"long_name": f"{name} of the burn, in UTC"}
         variables[f"{kind}_{name}"] = plain_variable(dimension, times.view(never.dtype), attrs)
     if (~np.isnan(offsets) & (end - start > 3600)).any():
