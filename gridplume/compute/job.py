@@ -91,7 +91,14 @@ class Job:
         levels = self._levels if self.options.layers is None else None
         while True:
             bridge = Bridge(self.recipe, placement)
-            met = reader.read(times, self.met_fields, rows=rows, columns=columns, levels=levels)
+            met = reader.read(
+                times,
+                self.met_fields,
+                rows=rows,
+                columns=columns,
+                levels=levels,
+                cells=placement.picked,
+            )
             results = bridge.apply(met)
             needed = max(bridge.levels_needed, *(s.min_levels for s in self.recipe.every_scheme))
             if levels is None or needed <= levels:
@@ -111,7 +118,8 @@ class Job:
             if self.options.adjacent is not None:
                 chosen = with_neighbours(self.sources, sources)
                 own = np.searchsorted(chosen, np.arange(*key))
-            self._placements[key] = Placement(self.sources.isel(source=chosen), self.options), own
+            placement = Placement(self.sources.isel(source=chosen), self.options, picks=True)
+            self._placements[key] = placement, own
         return self._placements[key]
 
 

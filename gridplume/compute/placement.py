@@ -75,6 +75,8 @@ class Placement:
 
     sources: xr.Dataset
     options: PlumeOptions
+    picks: bool = False
+    """Whether the met can be read at `picked` alone, in place of the whole window."""
 
     @property
     def points(self) -> bool:
@@ -106,10 +108,21 @@ class Placement:
         restore[order] = np.arange(order.size)
         return cells[order], order, restore
 
-    @property
+    @cached_property
+    def picked(self) -> np.ndarray | None:
+        """The cells of the flattened window that hold stacks, where those are few of them."""
+        if not (self.picks and self.points):
+            return None
+        rows, columns = self.window
+        held = np.unique(self._sorting[0])
+        area = (rows.stop - rows.start) * (columns.stop - columns.start)
+        return held if held.size < area / 3 else None
+
+    @cached_property
     def cells(self) -> np.ndarray:
-        """Each stack's cell in the flattened window. Sorted, so the met is read in order."""
-        return self._sorting[0]
+        """Each stack's cell in the met that it is given. Sorted, so the met is read in order."""
+        cells = self._sorting[0]
+        return cells if self.picked is None else np.searchsorted(self.picked, cells)
 
     def in_source_order(self, values: np.ndarray) -> np.ndarray:
         return values.take(self._sorting[2], axis=-1)

@@ -105,6 +105,22 @@ class Region(NamedTuple):
     rows: range
     columns: range
     levels: int | None = None
+    # If only some are wanted: their places in the flattened block. They are read as one row.
+    cells: np.ndarray | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return (len(self.rows), len(self.columns)) if self.cells is None else (1, self.cells.size)
+
+    def pick(self, values: np.ndarray) -> np.ndarray:
+        """The wanted cells of (..., y, x), either of which may have length 1."""
+        if self.cells is None or values.shape[-2:] == (1, 1):
+            return values
+        plane = (len(self.rows), len(self.columns))
+        if values.shape[-2:] == plane and values.flags.c_contiguous:
+            return values.reshape(*values.shape[:-2], 1, -1).take(self.cells, axis=-1)
+        whole = np.broadcast_to(values, (*values.shape[:-2], *plane))
+        return whole[(..., *np.divmod(self.cells[None], plane[1]))]
 
     def parts(self, binding: Binding) -> list["Region"]:
         """The region on either side of the seam of a global grid."""
@@ -112,7 +128,7 @@ class Region(NamedTuple):
         if not width or stop <= width or binding.staggered:
             return [self]
         sides = (range(start, width), range(max(start - width, 0), stop - width))
-        return [self._replace(columns=side) for side in sides if side]
+        return [self._replace(columns=side, cells=None) for side in sides if side]
 
 
 def bind(
@@ -199,11 +215,11 @@ def read_slab(
     if steps := binding.size("step"):
         return _read_forecasts(container, binding, limits, records, region, steps)
     if len(parts := region.parts(binding)) > 1:
-        return np.concatenate(
-            [read_slab(container, binding, limits, records, part) for part in parts], axis=-1
-        )
-    (region,) = parts
-    stored = read_stored(container, binding, limits, records, region)
+        sides = [read_slab(container, binding, limits, records, part) for part in parts]
+        return region.pick(np.concatenate(sides, axis=-1))
+    stored = read_stored(container, binding, limits, records, parts[0])
+    if not binding.staggered:
+        stored = region.pick(stored)
     values, *later_versions = _physical(stored, binding, limits)
     for version in later_versions:  # Each time is filled in under one expver.
         values = np.where(np.isnan(values), version, values)
@@ -211,7 +227,7 @@ def read_slab(
         before = (slice(None),) * ORDER.index(axis)
         values = values[(*before, slice(None, -1))] + values[(*before, slice(1, None))]
         values *= np.float32(0.5)
-    return values
+    return region.pick(values) if binding.staggered else values
 
 
 def _read_forecasts(

@@ -16,7 +16,7 @@ from gridplume.geo.grid import Grid
 from gridplume.io.containers import Container, Memory, Source
 from gridplume.io.xarray_private import plain_variable
 from gridplume.met.binding import SUMS, Basis, Binding, Region, read_slab
-from gridplume.met.derive.rules import ESTIMABLE, Plan
+from gridplume.met.derive.rules import COLUMN, ESTIMABLE, LEVEL_P, PS, Plan
 from gridplume.met.discovery.flux_checks import flux_faults
 from gridplume.met.discovery.value_checks import impossible_values
 from gridplume.met.fields import FIELDS, ISOBARIC, quantity, screened
@@ -290,9 +290,16 @@ class MetReader:
         rows: slice = ALL,
         columns: slice = ALL,
         levels: int | None = None,
+        cells: np.ndarray | None = None,
     ) -> xr.Dataset:
-        """These fields, in the lowest `levels` layers. No value depends on the block's extent."""
-        arrays = self.read_arrays(times, fields, rows=rows, columns=columns, levels=levels)
+        """These fields, in the lowest `levels` layers. No value depends on the block's extent.
+
+        With `cells`, which are places in the flattened rows and columns, only those are derived.
+        They come as a single row.
+        """
+        arrays = self.read_arrays(
+            times, fields, rows=rows, columns=columns, levels=levels, cells=cells
+        )
         variables = {
             name: plain_variable(FIELDS[name].dims, array, FIELDS[name].attrs)
             for name, array in arrays.items()
@@ -307,6 +314,7 @@ class MetReader:
         rows: slice = ALL,
         columns: slice = ALL,
         levels: int | None = None,
+        cells: np.ndarray | None = None,
     ) -> dict[str, np.ndarray]:
         """As `read`, without the Dataset around the arrays."""
         fields = list(dict.fromkeys(fields))
@@ -314,8 +322,9 @@ class MetReader:
             self.require(fields, "this job")
         levels = self.n_levels if levels is None else max(1, min(levels, self.n_levels))
         depth = levels + max(map(self.plan.reach, fields), default=0)
-        region = self.region(rows, columns, min(depth, self.n_levels))
-        values = self.gather(times, self.plan.leaves(fields), region)
+        region = self.region(rows, columns, min(depth, self.n_levels))._replace(cells=cells)
+        gather = self._gather_above_ground if COLUMN in self.plan.known else self.gather
+        values = gather(times, self.plan.leaves(fields), region)
         arrays = {}
         for name in fields:
             with np.errstate(all="ignore"):
@@ -325,10 +334,28 @@ class MetReader:
             array = np.ascontiguousarray(array[:, :count])
             if name in ("height", "interface_height"):
                 array = _rising(array)
-            shape = (self.times[times].size, count, len(region.rows), len(region.columns))
+            shape = (self.times[times].size, count, *region.shape)
             array = array if array.shape == shape else np.broadcast_to(array, shape)
             arrays[name] = array if vertical else array[:, 0]
         return arrays
+
+    def _gather_above_ground(
+        self, times: slice, names: list[str], region: Region
+    ) -> dict[str, Any]:
+        """On pressure levels, the lowest layers lie as many levels up as the ground has buried."""
+        whole, layers = region._replace(levels=self.n_levels), max(region.levels or 0, 3)
+        needs = {PS, *self.plan.leaves([COLUMN])}
+        if layers + 2 >= self.n_levels or self.is_costly or not needs <= {*names}:
+            return self.gather(times, names, whole)
+        ground = self.gather(times, [PS, LEVEL_P], whole)
+        buried = int((ground[LEVEL_P] > 0.99 * ground[PS].min()).sum(axis=1).max())
+        if (depth := buried + layers + 1) < self.n_levels and np.isfinite(ground[PS]).all():
+            others = [name for name in names if name != PS]
+            values = self.gather(times, others, region._replace(levels=depth)) | {PS: ground[PS]}
+            with np.errstate(all="ignore"):
+                if self.plan.evaluate(COLUMN, values).skipped.max() <= buried:
+                    return values
+        return self.gather(times, [name for name in names if name != PS], whole) | {PS: ground[PS]}
 
     def region(self, rows: slice, columns: slice, levels: int | None) -> Region:
         spans = [

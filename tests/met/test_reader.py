@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -11,11 +12,11 @@ from hypothesis import strategies as st
 
 from gridplume import open_met
 from gridplume.met.discovery import scan
-from tests.builders.era5 import write_era5
+from tests.builders.era5 import era5_datasets, write_era5
 from tests.builders.geos import write_geos
 from tests.builders.mcip import write_mcip
 from tests.builders.wrf import write_wrfout
-from tests.met.helpers import COLUMN, read_all, reader_of
+from tests.met.helpers import COLUMN, read_all, reader_of, saved
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(too coarse|no temperature profile)")
 
@@ -129,3 +130,23 @@ def test_met_between_the_hours_is_linear_in_time(tmp_path, step):
     hourly, finer = (each.read(slice(None), fields) for each in (reader, reader.at_times(times)))
     xr.testing.assert_allclose(finer, hourly.interp(time=times), rtol=1e-6)
     xr.testing.assert_equal(finer.isel(time=slice(None, None, 4)), hourly.isel(time=slice(-1)))
+
+
+@pytest.mark.parametrize("kind", ["wrf", "era5", "turned", "flat"])
+def test_chosen_cells_are_those_of_the_whole_block(tmp_path, synthetic, kind):
+    if kind == "wrf":
+        paths = write_wrfout(tmp_path, hours=2)
+    elif kind == "flat":
+        paths = saved(
+            tmp_path, synthetic.assign(mixing_height=synthetic.mixing_height.isel(y=0, drop=True))
+        )
+    else:
+        levels, single = era5_datasets()
+        paths = saved(tmp_path, levels, single.sortby("latitude") if kind == "turned" else single)
+    with warnings.catch_warnings(action="ignore"):
+        reader = reader_of(paths)
+    block = {"fields": sorted(reader.fields), "rows": slice(1, 4), "columns": slice(1, 5)}
+    cells = np.array([0, 3, 6, 11])
+    found = reader.read_arrays(slice(2), **block, cells=cells)
+    for name, whole in reader.read_arrays(slice(2), **block).items():
+        assert np.array_equal(found[name][..., 0, :], whole[..., cells // 4, cells % 4]), name

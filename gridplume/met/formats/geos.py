@@ -97,7 +97,7 @@ def _top_down_by_wind(container: Container, file: ScannedFile) -> bool | None:
     binding = file.bindings.get("eastward_wind")
     if binding is None or file.n_levels != _LEVELS or container.lazy or file.source.costly:
         return None
-    rows, columns, _ = whole_plane(binding)
+    rows, columns, *_ = whole_plane(binding)
     row = Region(rows[len(rows) * 3 // 4 :][:1], columns)
     wind = read_slab(
         container, binding._replace(top_down=False), QUANTITIES["eastward_wind"], slice(1), row

@@ -88,11 +88,12 @@ def regroup(files: Sequence[File], options: MetOptions) -> list[Source]:
     indexes = [
         each for each in map_in_processes(_index, files, min(most, _MOST_PROCESSES)) if each.rows
     ]
+    lack = InputError(
+        f"{files[0].label} holds none of the weather that plume rise needs. Download "
+        "temperature and wind on pressure or model levels, with the surface fields."
+    )
     if not indexes:
-        raise InputError(
-            f"{files[0].label} holds none of the weather that plume rise needs. Download "
-            "temperature and wind on pressure or model levels, with the surface fields."
-        )
+        raise lack
     _require_one_product(indexes)
     # Rows of level, file, offset, length and field. A later file's replace an earlier one's.
     moments: dict[Moment, dict[tuple[str, int], list[np.ndarray]]] = {}
@@ -107,6 +108,8 @@ def regroup(files: Sequence[File], options: MetOptions) -> list[Source]:
         for moment, found in moments.items()
     }
     choice = _choose_levels(merged.values(), indexes)
+    if not choice.levels and all(kind for found in merged.values() for _, kind in found):
+        raise lack
     periods = {key: seconds for index in indexes for key, seconds in index.periods.items()}
     return [_source(moment, merged[moment], choice, indexes, periods, options) for moment in merged]
 

@@ -1,5 +1,6 @@
 """GRIB, against cfgrib's fields, ecCodes' cell centres, and the same air as NetCDF."""
 
+import struct
 import sys
 import zipfile
 
@@ -270,6 +271,57 @@ def test_only_the_levels_asked_for_are_decoded(tmp_path, monkeypatch):
     assert len(decoded) == 4
 
 
+def test_pressure_levels_above_the_plumes_are_not_decoded(tmp_path, hour, monkeypatch):
+    reader = reader_of(write(tmp_path / "era5", hour))
+    fields = sorted(reader.fields)
+    whole = reader.read(slice(None), fields)
+    decoded, decode = [], grib_io.decode
+    monkeypatch.setattr(grib_io, "decode", lambda *args: decoded.append(args) or decode(*args))
+    for levels in range(1, 16):
+        decoded.clear()
+        xr.testing.assert_identical(
+            reader.read(slice(None), fields, levels=levels),
+            whole.isel(level=slice(levels), interface=slice(levels + 1)),
+        )
+        assert len(decoded) <= len(hour) - 15 * (levels < 3)
+
+
+def test_raps_own_grid(tmp_path):
+    """Its header, with the cells of 13,545 m that WRF's namelist for it gives."""
+    corners = (0x80000000 + 10_590_603, 220_914_154), (46_591_976, 22_661_009)
+    rest = struct.pack(
+        ">B15xII8xIIBIIIIBII", 6, 953, 834, *corners[0], 56, 54_000_000, 254_000_000,
+        121_813_000, 121_813_000, 64, *corners[1],
+    )  # fmt: skip
+    plain = message(500, centre="kwbc", grid=lat_lon((834, 953), 0.01), **wmo(0, 3, 18))
+    start = plain.index(struct.pack(">IB", 72, 3))
+    body = plain[16:start] + struct.pack(">IBxI2xH", 80, 3, 834 * 953, 32769) + rest
+    body += plain[start + 72 :]
+    path = write(tmp_path / "rap", [plain[:8], struct.pack(">Q", len(body) + 16), body])
+    reader = reader_of(path, window=[-107, 53, -105, 55])
+    assert_allclose(np.radians(np.diff(reader.grid.x)) * 6.37e6, 13_545, atol=1)
+    assert_allclose(reader.read(slice(1), ["mixing_height"]).mixing_height, 500)
+
+
+@pytest.mark.parametrize("key", ["Ni", "centre", "number"])
+def test_grib_copy_picks_what_the_message_names(tmp_path, hour, key):
+    other = {
+        "Ni": message(900, edition=1, shortName="blh", grid=lat_lon((3, 3))),
+        "centre": message(900, centre="kwbc", **wmo(0, 3, 18)),
+        "number": message(900, edition=1, shortName="blh", number=3),
+    }[key]
+    told = refusal(write(tmp_path / "mixed", hour, [other]))
+    value = {"Ni": "5", "centre": "ecmf", "number": "0"}[key]
+    assert f"`grib_copy -w {key}=VALUE IN OUT`" in told and f" {value} " in told
+
+    def matches(each):
+        with grib_io._keys(each, "") as find:
+            return find(key, str) == value
+
+    picked = write(tmp_path / "picked", filter(matches, [*hour.values(), other]))
+    assert_allclose(read_all(picked).mixing_height, era5.era5_datasets(hours=1)[1].blh, rtol=1e-5)
+
+
 def test_cells_that_a_bitmap_leaves_out_are_missing(tmp_path):
     values = np.r_[9999, np.full(19, 500)]
     path = write(tmp_path / "blh", [message(values, **wmo(0, 3, 18), bitmapPresent=1)])
@@ -312,6 +364,8 @@ def test_bad_input_names_the_file_the_cause_and_the_remedy(tmp_path, hour):
     reduced = eccodes.codes_grib_new_from_samples("reduced_gg_pl_32_grib2")
     assert "'reduced_gg'" in told([eccodes.codes_get_message(reduced)])
     assert "none of the weather" in told([message(1, shortName="tcc")])
+    assert "none of the weather" in told([hour["z", 500]])
+    assert "t (TMP)" in told([hour["z", 500], hour["z", 600], hour["blh", None]])
     later = era5_messages(run=(20200701, 1))
     del later["blh", None]
     assert "no blh (HPBL) at 1 of its 2 times" in told(hour, later)
