@@ -1,6 +1,7 @@
 """Read a table of observed rises."""
 
 from dataclasses import replace
+from itertools import chain
 from os import PathLike
 from typing import TypeAlias
 
@@ -11,7 +12,7 @@ from gridplume.errors import InputError, warn
 from gridplume.sources import SourceOptions, validation
 from gridplume.sources.formats import table_columns
 from gridplume.sources.stand_ins import STAND_INS
-from gridplume.tables.headers import Field, MatchedColumn, match_columns
+from gridplume.tables.headers import Field, MatchedColumn
 from gridplume.tables.problems import examples
 from gridplume.tables.table import Table
 from gridplume.tables.times import read_times
@@ -23,7 +24,10 @@ Observations: TypeAlias = str | PathLike[str] | pd.DataFrame
 STACK = ("stack_height", "stack_diameter", "exit_temperature", "exit_velocity")
 PLACE = ("time", "longitude", "latitude")
 # Columns that may stand in for one that is needed
-_STAND_INS = {"stack_diameter": "exit_area", "exit_velocity": "exit_flow"}
+_STAND_INS = {
+    "stack_diameter": ("exit_area", "exit_radius"),
+    "exit_velocity": ("exit_flow", "normal_flow"),
+}
 # Unit, other names, and the lowest and highest value that can be meant.
 _OWN = {
     "observed_rise": ("m", "rise plume_rise observed_plume_rise observed delta_h dh", -500, 1e4),
@@ -48,7 +52,7 @@ FIELDS = {
             field, aliases=" ".join(a for a in field.aliases.split() if a not in _DOUBTFUL)
         )
         for name, field in table_columns.FIELDS.items()
-        if name in ("id", *STACK, *_STAND_INS.values(), "water_content", *PLACE)
+        if name in ("id", *STACK, *chain(*_STAND_INS.values()), "water_content", *PLACE)
     },
     "time": Field(None, "datetime date_time timestamp time_utc"),
     **{name: Field(unit, aliases) for name, (unit, aliases, _, _) in _OWN.items()},
@@ -86,7 +90,8 @@ def read_observations(
     table = table_columns.open_table(source, FIELDS, options, stacks=True)
     unused = WEATHER if located else PLACE
     fields = {name: field for name, field in FIELDS.items() if name not in unused}
-    found = match_columns(table, fields, options.columns, options.units)
+    table_columns.apply_settings(table, options)
+    found = table_columns.find_fields(table, fields, options, options.columns)
     needed = ["observed_rise", *STACK, *(PLACE if located else WEATHER[:2])]
     _require_columns(table, found, needed, located)
     values = {name: column.values(table) for name, column in found.items() if FIELDS[name].unit}
@@ -116,8 +121,8 @@ def read_observations(
 def _require_columns(
     table: Table, found: dict[str, MatchedColumn], needed: list[str], located: bool
 ) -> None:
-    stand_ins = _STAND_INS | {"observed_rise": "observed_height"}
-    if absent := [name for name in needed if not found.keys() & {name, stand_ins.get(name)}]:
+    stand_ins = _STAND_INS | {"observed_rise": ("observed_height",)}
+    if absent := [name for name in needed if not found.keys() & {name, *stand_ins.get(name, ())}]:
         weather = not located and set(absent) & set(WEATHER)
         table.problems.add(
             f"no column for {', '.join(absent)}. The header has {listed(table.headers)}. Add or "

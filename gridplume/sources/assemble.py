@@ -21,7 +21,7 @@ from gridplume.sources.inventory import STACK_FIELDS, UNITS, VARYING, Inventory
 from gridplume.sources.options import SourceOptions
 from gridplume.tables.limits import check_rows
 from gridplume.tables.problems import setting
-from gridplume.tables.zones import parse_zone
+from gridplume.tables.zones import parse_zone, standard_time
 from gridplume.text import counted, first_few, listed, quoted
 
 
@@ -33,7 +33,8 @@ def assemble(series: HourlyValues, options: SourceOptions) -> xr.Dataset:
     originals = original_rows(inventory, gaps_allowed=gaps.are_allowed(inventory, options))
     wanted = originals == np.arange(count)
     hourly_origin = _names(options.hourly) or inventory.origin
-    dates = moves(options.dates, parse_zone(options.time_zone or "UTC"))
+    zone = parse_zone(options.time_zone or "UTC")
+    dates = moves(options.dates, zone)
     runs, hourly = series.finish(hourly_origin, originals, dates)
     listed_owners = inventory.emissions.records.source if options.emissions else runs["source"]
     for files, owners in ((options.hourly, runs["source"]), (options.emissions, listed_owners)):
@@ -68,6 +69,8 @@ def assemble(series: HourlyValues, options: SourceOptions) -> xr.Dataset:
     sources.attrs = {"format": inventory.format, "summary": _summary(series, sources)}
     if series.periods:
         sources.attrs |= {"hourly": hourly_origin, "uncovered_hours": options.uncovered_hours}
+        if ahead := standard_time(zone).utcoffset(None):
+            sources.attrs["utc_offset_seconds"] = int(ahead.total_seconds())
     sources.attrs |= inline.as_attribute(series.inline)
     return sources
 

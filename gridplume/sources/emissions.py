@@ -211,10 +211,15 @@ def rows_by_code(codes: np.ndarray, names: Collection) -> Iterator[np.ndarray]:
     return iter(np.split(order, np.searchsorted(codes[order], np.arange(1, len(names)))))
 
 
+def renaming(old: str, new: str) -> str:
+    """As a config writes it. The names are whole, however long."""
+    return f"rename = {{ {old!r} = {new!r} }}"
+
+
 def _refuse_overlap(name: str, earlier: Iterable[str], origin: str) -> None:
     for other in earlier:
         if may_overlap(name, other):
-            same, apart = (f"rename = {{ {quoted(name)} = {quoted(to)} }}" for to in (other, name))
+            same, apart = renaming(name, other), renaming(name, name)
             raise InputError(
                 f"{origin}: {quoted(name)} may be the {quoted(other)} that these sources have "
                 f"already, and both would be counted. If it is all of {quoted(other)}, set "

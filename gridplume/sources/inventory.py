@@ -31,6 +31,7 @@ OTHER_UNITS = {
     "exit_flow": "m3 s-1",
     "normal_flow": "Nm3 s-1",
     "exit_area": "m2",
+    "flow_over_velocity": "m2",
     "exit_radius": "m",
     "heat_output": "W",
 }

@@ -21,8 +21,12 @@ COLUMN_KEYS = (
     *("exit_velocity", "exit_flow", "water_content", "group", "region", "scc"),
     *("normal_flow", "exit_area", "exit_radius", "heat_output", "easting", "northing"),
     *("oris_facility", "oris_boiler", "pollutant", "emission", "emission_unit"),
-    *("time", "date", "hour", "operating_time"),
+    *("time", "date", "hour", "end_time", "duration", "operating_time"),
     *("fire_power", "fire_heat", "fire_area", "fire_start", "fire_end"),
+    # Of the observations that `evaluate` reads
+    *("observed_rise", "observed_height", "distance", "wind_speed", "air_temperature"),
+    *("potential_temperature_gradient", "friction_velocity", "mixing_height", "air_pressure"),
+    *("sensible_heat_flux", "humidity_mixing_ratio"),
 )
 
 

@@ -20,10 +20,10 @@ _SYNONYMS = {
     "ch4": "methane",
     "n2o": "nitrousoxide",
     "voc": "vocs volatileorganiccompounds",
-    "nmvoc": "nmvocs",
+    "nmvoc": "nmvocs nonmethanevolatileorganiccompounds",
     "pm25": "",
     "pm10": "",
-    "pm": "",
+    "pm": "particulatematter",
     "hg": "mercury",
 }
 _KNOWN = {word: key for key, words in _SYNONYMS.items() for word in (key, *words.split())}
@@ -48,6 +48,11 @@ def _words(name: str) -> list[str]:
 def identity(name: str) -> str:
     """What is left of a name without its spelling: `SO₂ Mass` and `sulphur dioxide` give so2."""
     key = "".join(_words(name))
+    # Registers write `Sulphur oxides (SOX)` and `Particulate matter (PM10)`.
+    if found := re.fullmatch(r"([A-Za-z -]{7,})\((?:(?:expressed )?as )?([^()]+)\)", name):
+        words, formula = identity(found[1]), identity(found[2].split("/")[0])
+        if words in _SYNONYMS and formula in _SYNONYMS:
+            return formula if words == "pm" else words
     return _KNOWN.get(key, key) or name.casefold()
 
 

@@ -54,7 +54,7 @@ def class_values(
             f"{listed(names, 12)}. Check their spelling."
         )
     if unknown := [names[at] for at in np.unique(codes[wanted]) if rows[at] is None]:
-        mapping = setting(f'classes = {{ {quoted(unknown[0])} = "its class" }}')
+        mapping = setting(f'classes = {{ {unknown[0]!r} = "its class" }}')
         warn(
             f"No stack class is given for {listed(unknown, 12)} of {quoted(options.class_column)}. "
             f"Set {mapping}. The classes are {', '.join(typical.index)}."

@@ -20,6 +20,16 @@ def actual_flow(normal_flow: np.ndarray, temperature: np.ndarray) -> np.ndarray:
     return normal_flow * temperature / NORMAL_TEMPERATURE
 
 
+def flow_over_velocity(values: Values) -> np.ndarray:
+    """The exit's area, for the sources that lack a diameter and whose exhaust moves."""
+    nothing = np.full(len(values["exit_velocity"]), np.nan)
+    flow = values.get("exit_flow", nothing)
+    normal = actual_flow(values.get("normal_flow", nothing), values["exit_temperature"])
+    flow, speed = np.where(np.isnan(flow), normal, flow), values["exit_velocity"]
+    wanted = np.isnan(values["stack_diameter"]) & (flow > 0) & (speed > 0)
+    return np.divide(flow, speed, out=nothing, where=wanted)
+
+
 def _temperature_from_heat(values: Values) -> np.ndarray:
     nothing = np.full(len(values["heat_output"]), np.nan)
     flow = values["exit_velocity"] * np.pi / 4 * values["stack_diameter"] ** 2
@@ -42,6 +52,11 @@ def _velocity_from_heat(values: Values) -> np.ndarray:
 STAND_INS: list[tuple[str, str, Callable[[Values], np.ndarray]]] = [
     ("stack_diameter", "exit_radius", lambda v: 2 * v["exit_radius"]),
     ("stack_diameter", "exit_area", lambda v: 2 * np.sqrt(v["exit_area"] / np.pi)),
+    (
+        "stack_diameter",
+        "flow_over_velocity",
+        lambda v: 2 * np.sqrt(v["flow_over_velocity"] / np.pi),
+    ),
     ("exit_temperature", "heat_output", _temperature_from_heat),
     (
         "exit_velocity",

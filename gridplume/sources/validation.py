@@ -25,6 +25,7 @@ _POSSIBLE = {
     "exit_flow": (0, True, 1e9),
     "normal_flow": (0, True, 1e9),
     "exit_area": (0, False, 1e8),
+    "flow_over_velocity": (0, False, 1e8),
     "exit_radius": (0, False, 5e3),
     "heat_output": (0, True, 1e12),
     "water_content": (0, True, 1),
@@ -145,7 +146,7 @@ def warn_unlikely_table(
     if cold and "exit_temperature" in unitless:
         found.append(
             f"exit_temperature is {medians['exit_temperature']:.3g} K, as cold as the air, from "
-            "tall stacks (is it in °F, or swapped with the velocity?)"
+            "tall stacks (is it in °C or °F, or swapped with the velocity?)"
         )
     if found:
         warn(
@@ -159,7 +160,7 @@ def check_inventory(inventory: Inventory) -> None:
     if inventory.unmatched:
         inventory.problems.add(
             f"no column is called {listed(sorted(inventory.unmatched))}. Correct the name in "
-            f"{setting('units')}, or in `ignore_columns`."
+            f"{setting('units')}, `columns` or `ignore_columns`."
         )
     # SMOKE's stack values are capped instead, as SMOKE does, once their gaps are filled.
     checked = {

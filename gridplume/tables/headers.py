@@ -36,6 +36,7 @@ _ABOVE_SEA = re.compile(
     r"(?i)(?<![a-z])(m|ft)?(a\.?m?\.?s\.?l|msl|aod|ahd|nap|n\.?h?n|ngf|snm)(?![a-z])|sea.?level"
     r"|top.?elev"
 )
+_MAY_BE_ABOVE_SEA = re.compile(r"(?i)(?!.*(agl|ground)).*(altitud|elevation).*")
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,17 @@ class MatchedColumn(NamedTuple):
 
     def values(self, table: Table, *, zero_counts: bool = False) -> np.ndarray:
         with np.errstate(over="ignore"):
-            return table.numbers(self.position, zero_counts=zero_counts) * self.scale + self.offset
+            values = table.numbers(self.position, zero_counts=zero_counts)
+            if self.scale == -1 and not (values > 0).any():
+                remedy = "If they are signed already, put just `degrees` in the header."
+                table.refuse(self.position, values < 0, "is negative", remedy)
+            return values * self.scale + self.offset
 
 
 @lru_cache(maxsize=4096)
 def plain(name: str) -> str:
-    """A name without its case, blanks and punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+    """A name without its case, blanks and punctuation, or the number in `12. Latitude`."""
+    return re.sub(r"^\d{1,3}\.\s+(?=\S)|[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def split_unit(header: str) -> tuple[str, str | None]:
@@ -172,9 +177,10 @@ def match_columns(
         ):
             headers = [table.headers[position] for _, position, _ in rivals]
             choice = setting(f'columns = {{ {key} = "its header" }}')
-            table.problems.add(
-                f"{listed(headers)} could each be {key}. Name the right one with {choice}."
-            )
+            remedy = f"Name the right one with {choice}"
+            if len(set(headers)) < len(headers):
+                remedy = "Rename or remove the others in the file"
+            table.problems.add(f"{listed(headers)} could each be {key}. {remedy}.")
     return {
         key: _column(table, key, fields[key], *chosen[key], units or {})
         for key in fields
@@ -204,6 +210,11 @@ def _column(
     stated = stated_unit(units, key, header, split_unit(header)[0])
     if fault := _other_quantity(header, unit, field.unit, stated):
         return _refused(table, position, fault)
+    if key == "stack_height" and _MAY_BE_ABOVE_SEA.fullmatch(header):
+        warn(
+            f"{table.origin}: column {quoted(header)} is read as a height above the ground. If it "
+            "is above sea level, subtract the ground's elevation in the file."
+        )
     if stated and unit and (own := known_conversion(unit, field.unit)):
         if own != known_conversion(stated, field.unit):
             warn_header_wins(table.origin, header, stated)
@@ -226,11 +237,18 @@ def _other_quantity(header: str, unit: str | None, target: str, stated: str | No
             "the ground's elevation in the file, and correct the header."
         )
     if target == "m3 s-1" and unit and NORMAL.search(unit):
-        return "it is a flow at normal conditions. Convert it to Nm3/s, and put that in the header."
+        return (
+            "it is a flow at normal conditions. Convert it to Nm3/s at the exhaust's own content "
+            "of oxygen, and put that in the header."
+        )
+    if target == "K" and re.search(r"(?i)(above|over) +(ambient|air)|excess|Δ", header):
+        return "it is a difference. Add the air's temperature in the file, and correct the header."
     if target == "kg kg-1" and re.search("%|percent", stated or unit or ""):
         return f"a percentage may be by volume or by mass, and kg/kg is needed. {remedy}"
     if target == "kg kg-1" and stated and re.search("%|percent", unit or ""):
         return f"it is a percentage, and not in {quoted(stated)}. {remedy}"
+    if known_conversion(unit or "", target):
+        return None
     if unit and (what := quantity(unit)) and what != quantity(target):
         needed = quantity(target) or target
         return f"{quoted(unit)} is not a unit for {needed}, but for {what}. {remedy}"

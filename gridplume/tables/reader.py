@@ -37,6 +37,7 @@ def read_table(
     *,
     encoding: str | None = None,
     sheet: str | None = None,
+    sheet_is_a_setting: bool = True,
     decimal: str | None = None,
     missing_markers: Sequence[str] = (),
     max_rows: int | None = None,
@@ -48,7 +49,7 @@ def read_table(
     elif (kind := file_kind(path := Path(source))) == "parquet":
         table = typed_files.read_parquet(path, max_rows)
     elif kind == "excel":
-        table = _read_workbook(path, fields, sheet)
+        table = _read_workbook(path, fields, sheet, sheet_is_a_setting)
     elif kind == "gis":
         table = gis.read_features(path, sheet, max_rows)
     elif kind == "netcdf":
@@ -219,7 +220,9 @@ def _check_widths(table: Table, cells: delimited.Cells, ends_with_newline: bool)
     table.faulty |= long
 
 
-def _read_workbook(path: Path, fields: Mapping[str, Field], sheet: str | None) -> Table:
+def _read_workbook(
+    path: Path, fields: Mapping[str, Field], sheet: str | None, settable: bool
+) -> Table:
     with typed_files.Workbook(path) as book:
         best = {}
         for name in book.sheets(sheet):
@@ -229,7 +232,7 @@ def _read_workbook(path: Path, fields: Mapping[str, Field], sheet: str | None) -
         most = max(score for score, _ in best.values())
         name, *rivals = (name for name, (score, _) in best.items() if score == most)
         if rivals and most >= 2:
-            raise book.ambiguous([name, *rivals])
+            raise book.ambiguous([name, *rivals], settable)
         return book.table(name, best[name][1])
 
 

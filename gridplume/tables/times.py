@@ -67,7 +67,7 @@ def read_times(
         column,
         np.isnat(earlier) & ~np.isnat(clock) & ~stated,
         f"is a time that clocks in {zone} skip",
-        f"If the table keeps standard time all year, set {fixed}.",
+        f"If the table keeps standard time all year, set {fixed}, and name no zone in the header.",
     )
     return np.where(stated, clock, earlier)
 
@@ -109,7 +109,10 @@ def _parse_all(texts: list[str], time_format: str | None) -> tuple[np.ndarray, .
 def _parse(text: str, time_format: str | None, *, day_first: bool) -> pd.Timestamp | None:
     try:
         if time_format:
-            stamp = pd.to_datetime(text, format=time_format)
+            stamp = pd.to_datetime(text, format=time_format, errors="coerce")
+            # A format still shows the order of day and month, where the clock is written otherwise.
+            if stamp is pd.NaT and re.match("%d.%m|%m.%d", time_format) and _YEAR_LAST.match(text):
+                return _parse(text.replace(".", "/", 2), None, day_first=time_format[1] == "d")
         elif found := _YEAR_LAST.fullmatch(text):
             # With dots, the day always comes first.
             day, month = found.group(1, 3) if day_first or found[2] == "." else found.group(3, 1)

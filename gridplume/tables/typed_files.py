@@ -121,10 +121,13 @@ class Workbook:
             )
         return names
 
-    def ambiguous(self, names: list[str]) -> InputError:
+    def ambiguous(self, names: list[str], settable: bool) -> InputError:
+        one = (
+            f"Set {setting('sheet')} to the one to read. To read several, save" if settable else ""
+        )
         return InputError(
-            f"{self.path} has the table in sheets {listed(names)}. Set {setting('sheet')} to the "
-            "one to read. To read several, save each as a file, and list them all in `path`."
+            f"{self.path} has the table in sheets {listed(names)}. {one or 'Save'} each as a file, "
+            "and list those that are wanted in its place."
         )
 
     def rows(self, name: str, limit: int | None = None) -> list[list[str]]:

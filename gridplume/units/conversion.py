@@ -89,7 +89,7 @@ def _coordinate(unit: str, forwards: str, backwards: str) -> tuple[float, float]
         f"{_DEGREES}|dd|decimaldegrees|wgs84|nad83|etrs89|{_DEGREES}?({forwards})", text
     ):
         return 1.0, 0.0
-    return (-1.0, 0.0) if re.fullmatch(f"{_DEGREES}({backwards})", text) else None
+    return (-1.0, 0.0) if re.fullmatch(f"{_DEGREES}?({backwards})", text) else None
 
 
 def _without_pint(given: Unit, target: Unit) -> tuple[float, float] | None:

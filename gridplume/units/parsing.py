@@ -116,6 +116,7 @@ _RESPELLINGS = [
         r"[ _]*(?:a\.?g\.?l\.?|above ground(?: level)?)$": "",
         r"(?:°|deg(?:rees?)?)[ _.]*(?=[CFK])|^o(?=[CFK]$)": "deg",
         r"(?<![a-z])(short|metric|us)[ _]?ton(?:ne)?s?": r"\1ton",
+        r"[ _-]*\(?(?:I-|WHO-?)?TEQ\)?": "",
         r"\blong[ _]tons?": "long_ton",
         r"\b(?:square|sq\.?)[ _]?(meters?|metres?|feet|ft|m)(?![a-z])": r"\g<1>2",
         r"\b(?:cubic|cu\.?)[ _]?(meters?|metres?|feet|ft|m)(?![a-z])": r"\g<1>3",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridplume.errors import InputError, warn
-from gridplume.sources.emissions import rows_by_code
+from gridplume.sources.emissions import renaming, rows_by_code
 from gridplume.sources.options import SourceOptions
 from gridplume.sources.pollutant_names import FILLER, column_pollutant, identity, is_pollutant
 from gridplume.tables import headers
@@ -22,6 +22,7 @@ _AMOUNT_PER = re.compile(r"(k?mol(es)?|[kmunµ]?g|k?t|tonnes?|tons?|lbs?)\b.*(/|
 # A concentration, an emission factor, or a flux
 _NOT_PER_TIME = re.compile(
     r"(?i)^pp[mbt]v?d?$|%|(/|per |\s)(n?m\^?-?[23²³]|d?scf|mmbtu|[km]wh|[gmt]j|ha)"
+    r"|(/|per )(1000 ?)?(gal(lon)?s?|l|kg|t|ton(ne)?s?)\b"
 )
 _NAMES = "pollutant|substance|chemical|contaminante?|chem|schadstoff|polluant|inquinante|compound"
 _NAMING = re.compile(rf"({_NAMES}|poll|species|stoff?|component|parameter|gas)(name|code|desc\w*)?")
@@ -32,10 +33,23 @@ _UNNAMED = re.compile(
 )
 _MEDIUM = re.compile(
     r"(release)?(medium|media|compartment|kompartiment|milieu|destination)(code|name)?"
+    r"|targetrelease|releasedto|umweltkompartiment"
 )
-_NOT_AIR = re.compile(r"(?i)\b(water|land|soil|wasser|boden|eau|sol)\b")
-_CONSUMED = re.compile(r"(?i)fuel|coal|steam|consum|capacity|production|throughput")
-_UNIT_COLUMN = re.compile(r"(emissions?|quantity)?(units?|uom|unitofmeasure)(code|name)?")
+_NOT_AIR = re.compile(r"(?i)\b(water|land|soil|wasser|boden|eau|sol|agua|suelo|acqua|suolo)\b")
+_CONSUMED = re.compile(
+    r"(?i)fuel|coal\b|steam|consum|consomm|capacity|production|throughput|burn(ed|t)"
+    r"|(flue|exhaust) ?gas|brennstoff|verbrauch|durchsatz|combustible"
+)
+_EMITTED = re.compile(r"(?i)emis|dust|ash|tar\b|vapou?r|fume|staub")
+# What tells one pollutant's columns apart: a time, or a limit
+_QUALIFIER = re.compile(
+    r"(?i)(?<![^\W_])((19|20)\d\d|q[1-4]|h(r|our)?[ _]?\d\d?|max(imum)?|limit|permit(ted)?"
+    r"|allowable|potential|jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
+    r"|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?)(?![^\W_])"
+)
+_UNIT_COLUMN = re.compile(
+    r"(emissions?|quantity)?(units?|uom|unitofmeasure|einheit|unité|unidad|eenheid)(code|name)?"
+)
 
 
 class Emitted(NamedTuple):
@@ -71,6 +85,8 @@ class EmissionColumns:
                 self._read_header(position)
         if self.positions:
             self._refuse_other_media()
+            if not table.problems:
+                self._warn_of_one_pollutant_in_parts()
         elif naming := [name for name in table.headers if _ENDS_AS_NAMING.fullmatch(plain(name))]:
             amount = setting('columns = { emission = "its header" }')
             warn(
@@ -114,10 +130,15 @@ class EmissionColumns:
         ]
         free = [at for at in self._free if at not in by_header or split_unit(table.headers[at])[1]]
         unnamed = [at for at in free if _is_unnamed(table.headers[at])]
-        rated = [at for at in free if _amount_of(table.headers[at])]
+        rated = [
+            at
+            for at in free
+            if _amount_of(table.headers[at]) and not _is_consumed(table.headers[at])
+        ]
         amounts = [at for at in unnamed if at in rated] or unnamed
         if (amount := self._mapped("emission")) is not None:
             amounts = [amount]
+            self._free = [at for at in self._free if at not in unnamed]
         if amounts:
             # Where no header says so, a column full of pollutants' names does.
             in_id = [headers.find_header(table, name) for name in self.options.id_columns[1:]]
@@ -148,8 +169,7 @@ class EmissionColumns:
             choice = setting('columns = { emission = "its header" }')
             table.problems.add(
                 f"{listed(table.headers[at] for at in amounts)} could each be the amount of "
-                f"{quoted(table.headers[naming])}. Name the right one with {choice}, and list the "
-                "others in `ignore_columns`."
+                f"{quoted(table.headers[naming])}. Name the right one with {choice}."
             )
 
     def _unit_columns(self, names: list[str]) -> list[int]:
@@ -229,6 +249,12 @@ class EmissionColumns:
 
     def _read_header(self, position: int) -> None:
         table, header = self.table, self.table.headers[position]
+        names = [header, *(column_pollutant(name) for name, _ in headers.readings(header))]
+        names += [name for name, _ in headers.readings(header)]
+        stated = headers.stated_unit(self.options.units | self.options.rename, *names)
+        if _is_consumed(header) and not stated:
+            self._warn_of_consumed(header)
+            return
         try:
             found = self._header_rate(position)
         except InputError as error:
@@ -256,6 +282,30 @@ class EmissionColumns:
                 "not, use `rename`."
             )
         self._rates[position] = found
+
+    def _warn_of_consumed(self, header: str) -> None:
+        bare, unit = split_unit(header)
+        if name := bare if unit and _is_amount(unit) else _amount_of(header):
+            name = column_pollutant(name)
+            warn(
+                f"{self.table.origin}: column {quoted(header)} is not read: it looks like a fuel "
+                f"or a product. If it is an emission, set {setting(renaming(name, name))}; if not, "
+                "list it in `ignore_columns`."
+            )
+
+    def _warn_of_one_pollutant_in_parts(self) -> None:
+        stems: dict[str, list[str]] = {}
+        for position, (name, _) in self._rates.items():
+            stem = _QUALIFIER.sub("", name).strip(" _-")
+            if name.casefold() not in map(str.casefold, self.options.rename):
+                stems.setdefault(stem and identity(stem), []).append(self.table.headers[position])
+        if alike := [name for own in stems.values() if len(own) > 1 for name in own]:
+            warn(
+                f"{self.table.origin}: {listed(alike, 6)} look like one pollutant at several times "
+                "or limits, but each is read as a pollutant of its own. List all but one in "
+                f"{setting('ignore_columns')}, and `rename` that. Values by time go in a long "
+                "table."
+            )
 
     def _header_rate(self, position: int, emitted: str = "") -> tuple[str, Rate] | None:
         header, units = self.table.headers[position], self.options.units
@@ -285,14 +335,6 @@ class EmissionColumns:
                 if not given:
                     raise
                 return pollutant, self._stated_rate(given, unit, pollutant, position)
-            # Fuel and steam are reported by the month or the thousand, and emissions seldom are.
-            if (
-                rate
-                and not given
-                and _CONSUMED.search(pollutant)
-                and (rate.period == "month" or unit[0].isdigit())
-            ):
-                return None
             if rate and not rate.per_area:
                 if given and self._stated_rate(given, None, pollutant, position) != rate:
                     headers.warn_header_wins(self.table.origin, header, given)
@@ -329,6 +371,13 @@ def _is_amount(unit: str) -> bool:
         return True
 
 
+def _is_consumed(header: str) -> bool:
+    """`Coal use` is, and `Coal dust` and `Fuel NOx` are not."""
+    return bool(_CONSUMED.search(header)) and not (
+        _EMITTED.search(header) or any(map(is_pollutant, re.split(r"[\s_(\[-]+", header)))
+    )
+
+
 def _is_unnamed(header: str) -> bool:
     """Whether a header says only that it holds an amount, and perhaps the unit."""
     return any(
@@ -348,12 +397,17 @@ def _amount_of(header: str) -> str:
 def _warn_if_like_an_emission(table: Table, header: str) -> None:
     unit = split_unit(header)[1] or ""
     named = any(is_pollutant(name) for name, _ in headers.readings(header))
-    if header.rstrip(".") in ("No", "no") or _CONSUMED.search(header):
+    if header.rstrip(".") in ("No", "no"):
         return
     if not named and not _AMOUNT_PER.match(unit[:200]):
         return
     if _NOT_PER_TIME.search(unit):
         advice = "it is a concentration, a factor or a flux. Work out the rate in the file"
+    elif re.search(r"/|\bper\b", unit):
+        advice = (
+            f"{quoted(unit)} is no known rate unit. Convert the values to a mass in a second, an "
+            "hour, a day, a month or a year, and write that in the header, as in t/yr"
+        )
     else:
         advice = f"it has no known rate unit. Put its unit in the header, or in {setting('units')}"
     warn(f"{table.origin}: column {quoted(header)} is not read as an emission: {advice}.")

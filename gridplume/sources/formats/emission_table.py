@@ -11,16 +11,19 @@ from gridplume.sources.formats.source_file import SourceFile
 from gridplume.sources.formats.stack_table import read_emissions
 from gridplume.sources.hourly.values import HourlyValues
 from gridplume.sources.inventory import Inventory
-from gridplume.tables.headers import match_columns
+from gridplume.tables.headers import Field, match_columns
 from gridplume.tables.problems import setting
 from gridplume.tables.table import encode
 from gridplume.text import listed, quoted
+
+# In a workbook that also has the stacks, these mark the sheet of emissions.
+_TELLING = {"pollutant": Field(None, "substance species poll pollutant_name pollutant_code")}
 
 
 def add(file: SourceFile, series: HourlyValues) -> None:
     """Ids that the stacks lack are counted as dropped, like those of hourly files."""
     options, inventory, fields = file.options, series.inventory, {"id": table_columns.FIELDS["id"]}
-    table = table_columns.open_table(file.given, fields, options, stacks=False)
+    table = table_columns.open_table(file.given, fields | _TELLING, options, stacks=False)
     inventory.match_settings(table_columns.apply_settings(table, options))
     columns, ids = table_columns.shared_settings(table, options)
     ids = ids or [column.position for column in match_columns(table, fields, columns).values()]

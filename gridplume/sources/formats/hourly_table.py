@@ -10,7 +10,7 @@ from gridplume.sources import limits, validation
 from gridplume.sources.fires.columns import HOURLY_FIRE_COLUMNS, refuse_unitless
 from gridplume.sources.formats import table_columns
 from gridplume.sources.formats.emission_columns import EmissionColumns, Emitted
-from gridplume.sources.formats.row_times import ENDING, RowTimes, row_times
+from gridplume.sources.formats.row_times import ENDING, RowTimes, join_date_parts, row_times
 from gridplume.sources.formats.source_file import SourceFile
 from gridplume.sources.hourly.runs import spans
 from gridplume.sources.hourly.values import HourlyValues
@@ -18,7 +18,7 @@ from gridplume.sources.inventory import FIRE_FIELDS, VARYING, fire_field
 from gridplume.sources.options import SourceOptions
 from gridplume.sources.stand_ins import actual_flow
 from gridplume.sources.temporal import shares
-from gridplume.tables.headers import Field
+from gridplume.tables.headers import Field, plain
 from gridplume.tables.problems import setting
 from gridplume.tables.table import encode
 from gridplume.text import counted, listed, quoted
@@ -29,8 +29,12 @@ HOURLY_FIELDS = {
     key: table_columns.FIELDS[key] for key in ("id", *VARYING, "exit_flow", "normal_flow")
 } | {
     "time": Field(
-        None, "time_utc datetime datetime_utc timestamp timestamp_utc valid_time " + _LOCAL
+        None,
+        "time_utc datetime datetime_utc timestamp timestamp_utc valid_time " + _LOCAL,
+        "start start_time start_datetime begin from",
     ),
+    "end_time": Field(None, "end end_datetime stop to until"),
+    "duration": Field("s", needs_unit=True),
     "date": Field(None, "op_date day"),
     "hour": Field(None, f"op_hour hr {ENDING}"),
     "operating_time": Field(None, "op_time operating_hours operating_fraction"),
@@ -51,7 +55,13 @@ def add_hourly_table(
     table = table_columns.open_table(source, fields, options, stacks=False, origin=origin)
     series.inventory.match_settings(table_columns.apply_settings(table, options))
     mapping, id_positions = table_columns.shared_settings(table, options)
+    if not mapping.keys() & {"time", "date"}:
+        join_date_parts(table, fields)
     found = table_columns.find_fields(table, fields, options, mapping)
+    # Beside a date, "start" may well mark a start-up.
+    clock = plain(table.headers[found["time"].position]) if "time" in found else ""
+    if "date" in found and "time" not in mapping and clock in ("start", "begin", "from"):
+        del found["time"]
     for key in found.keys() & FIRE_FIELDS:
         if found[key].unit is None:
             refuse_unitless(table, key, table.headers[found[key].position])

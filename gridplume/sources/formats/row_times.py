@@ -1,16 +1,17 @@
 """The hours that each row of a long table covers: by its time, its units and the rows' spacing."""
 
-from collections.abc import Collection
-from datetime import tzinfo
+from collections.abc import Collection, Mapping
+from datetime import timezone, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from gridplume.constants import HOUR
 from gridplume.errors import InputError, warn
 from gridplume.sources.options import SourceOptions
-from gridplume.tables.headers import MatchedColumn, plain
+from gridplume.tables.headers import Field, MatchedColumn, plain, recognise
 from gridplume.tables.problems import setting
 from gridplume.tables.table import Table
 from gridplume.tables.times import read_times
@@ -21,6 +22,13 @@ _CALENDAR = ("day", "month", "year")
 _MONTHS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 # Headers of a column of hours that mark each hour's end
 ENDING = "hourending hourend he"
+_CLOCK = r"(?:\d[ T_]|^\d{8})(\d\d?)(?::?(\d\d))?(?::|\d\d)?(?!\d|[/-]\d\d?[/-])"
+_DAY = 24 * 60
+_DATE_PARTS = (
+    {"year", "yr", "yyyy", "jahr", "année", "año"},
+    {"month", "mon", "mm", "monat", "mois", "mes"},
+    {"day", "dd", "tag", "jour", "día"},
+)
 
 
 class RowTimes(NamedTuple):
@@ -29,6 +37,23 @@ class RowTimes(NamedTuple):
     start: np.ndarray
     hours: np.ndarray
     period: str | None = None
+
+
+def join_date_parts(table: Table, fields: Mapping[str, Field]) -> None:
+    """Columns of years, months and perhaps days become one of dates, where there is no other."""
+    names = list(map(plain, table.headers))
+    parts = [next((at for at, n in enumerate(names) if n in each), None) for each in _DATE_PARTS]
+    present = [at for at in parts if at is not None]
+    others = (name for at, name in enumerate(table.headers) if at not in present)
+    keys = {found[0] for name in others if (found := recognise(name, fields))}
+    if None in parts[: 3 if "hour" in keys else 2] or keys & {"time", "date"}:
+        return
+    if any(len(text) > 4 for at in present for text in table.encoded(at)[1]):
+        return
+    cells = [pc.utf8_lpad(table.cells(at), 2, "0") for at in present]
+    table.headers = ["" if at in present else name for at, name in enumerate(table.headers)]
+    table.headers[present[0]] = "date"
+    table.columns[present[0]] = pc.binary_join_element_wise(*cells, "-")
 
 
 def row_times(
@@ -49,15 +74,20 @@ def row_times(
         ):
             hours = clock_hours(table, clock.position)
             column = found["date"]._replace(unit=clock.unit or found["date"].unit)
-    texts = pd.Series(table.encoded(column.position)[1], dtype=object)
-    dates_alone = hours is None and (
-        "time" not in found or not texts.str.contains(r"[ T_:]|\d{9}").any()
+    codes, distinct = table.encoded(column.position)
+    texts = pd.Series(distinct, dtype=object)
+    # The minute of the day that the stamps show
+    shown = texts.str.extract(_CLOCK).astype(float).fillna(0).to_numpy() @ [60, 1]
+    shown = shown if hours is None else np.round(hours * 60)
+    dates_alone = hours is None and not (
+        texts.str.contains(r"[ T_:]|\d{9}").any() if "time" in found else shown.any()
     )
-    late = texts.str.contains(r"[ T_]24(?::?00)*(?![\d:])").any() if hours is None else 24 in hours
+    late = (shown == _DAY).any()
+    # 13:59 closes the hour from 13:00, as 14:00 would.
+    closing = (shown % 60 == 59).all() and options.hour_ending is not False
     named = "hour" in found and plain(table.headers[found["hour"].position]) in ENDING.split()
-    ending = not dates_alone and (
-        late or named if options.hour_ending is None else options.hour_ending
-    )
+    marks_end = late or named if options.hour_ending is None else options.hour_ending
+    ending = closing or (marks_end and not dates_alone)
     if options.hour_ending is None and not ending and hours is not None and hours.min() == 1:
         warn(
             f"{table.origin}: its hours start at 1, and are taken as the start of each hour. If "
@@ -73,17 +103,18 @@ def row_times(
         f"Times of {table.origin} with no offset of their own are in {zone}"
         + (", and mark the end of each row's hours." if ending else ".")
     )
-    if ending:
+    if ending and not closing:
         hours = (np.zeros(len(table)) if hours is None else hours) - 1
     start = read_times(
         table, column.position, zone, options.time_format, hours=hours, owners=owners
     )
+    if closing:
+        start -= (start.astype(np.int64) % 900 + 45 * 60).astype("timedelta64[s]")
+    stated = options.row_hours or _stated_hours(table, found, start, zone, options)
     if table.problems:
         return RowTimes(start, np.ones(len(table), int))
-    if options.row_hours:
-        return RowTimes(
-            start - ending * (options.row_hours - 1) * HOUR, np.full(len(table), options.row_hours)
-        )
+    if stated is not None:
+        return RowTimes(start - ending * (stated - 1) * HOUR, np.full(len(table), stated))
     order = np.lexsort((start, owners))
     gaps = np.where(np.diff(owners[order]) == 0, np.diff(start[order]) / HOUR, 0)
     followed, gaps = owners[order][1:][gaps > 0], gaps[gaps > 0]
@@ -93,10 +124,13 @@ def row_times(
     for pattern, period in ((r"\d{4}-\d\d", "month"), (r"\d{4}", "year")):
         periods |= {period} if texts.str.fullmatch(pattern).all() else set()
     step, of_days = _regular_step(gaps), dates_alone or bool(periods & {*_CALENDAR, "row"})
+    if days_end := bool(ending and (shown >= _DAY - 1).all()):
+        # A lone row at 24:00 is the day's last hour, unless its unit says otherwise.
+        of_days = of_days or bool(closing) or len(gaps) > 0
     if (
-        not ending
+        (days_end or not ending)
         and (of_days or step == 24)
-        and (whole := _calendar_rows(start, zone, gaps, periods))
+        and (whole := _calendar_rows(start, zone, gaps, periods, _offsets(texts, codes), days_end))
     ):
         notes.append(f"Each row of {table.origin} covers a {whole.period}.")
         if whole.period not in ("day", *periods):
@@ -112,6 +146,43 @@ def row_times(
         daily = np.isin(owners, followed) if (gaps < 23).any() else True
         lengths[daily & ~np.isin(owners, followed[gaps < 23])] = 24
     return RowTimes(start - ending * (lengths - 1) * HOUR, lengths)
+
+
+def _stated_hours(
+    table: Table,
+    found: dict[str, MatchedColumn],
+    start: np.ndarray,
+    zone: tzinfo,
+    options: SourceOptions,
+) -> np.ndarray | None:
+    """Each row's hours by its end or its duration, if it has either, and any is over an hour."""
+    if "end_time" in found:
+        position = found["end_time"].position
+        # A date alone may be the period's last day, or the day after.
+        if min(map(len, table.encoded(position)[1])) <= len("2024-03-01"):
+            return None
+        hours = (read_times(table, position, zone, options.time_format) - start) / HOUR
+    elif "duration" in found:
+        position, hours = found["duration"].position, found["duration"].values(table) / 3600
+    else:
+        return None
+    if not (hours > 1.02).any():
+        return None
+    # A period may end at 23:59.
+    whole = np.nan_to_num(np.round(hours))
+    odd = ~(abs(hours - whole) < 0.02) | (whole < 1) | (whole > 8784)
+    remedy = "Split the row at whole hours. A row may cover a year at most."
+    table.refuse(position, odd & ~table.faulty, "does not give a whole number of hours", remedy)
+    return np.where(odd, 1, whole).astype(int)
+
+
+def _offsets(texts: pd.Series, codes: np.ndarray) -> np.ndarray | None:
+    """Each row's seconds ahead of UTC, if all the times state them."""
+    own = texts.str.extract(r":\d\d(?:\.\d+)? ?([+-](?:0\d|1[0-4])(?::?[0-5]\d)?)$")[0]
+    if own.isna().any():
+        return None
+    ahead = {text: parse_zone(text).utcoffset(None) for text in own.unique()}
+    return own.map(ahead).to_numpy("timedelta64[s]")[codes]
 
 
 def _warn_of_spacing(table: Table, spacing: str, otherwise: int) -> None:
@@ -141,9 +212,17 @@ def _regular_step(gaps: np.ndarray) -> int:
 
 
 def _calendar_rows(
-    start: np.ndarray, zone: tzinfo, gaps: np.ndarray, periods: set[str]
+    start: np.ndarray,
+    zone: tzinfo,
+    gaps: np.ndarray,
+    periods: set[str],
+    offsets: np.ndarray | None,
+    last_hours: bool,
 ) -> RowTimes | None:
-    """Months, quarters or years, on whatever day they are dated; or days, at 00:00 or 23:59."""
+    """Months, quarters or years, on whatever day they are dated; or days, dated by either end."""
+    if offsets is not None:
+        # The calendar is that of the times' own clock, without its daylight saving.
+        start, zone = start + offsets - offsets.min(), timezone(offsets.min().item())
     codes, distinct = pd.factorize(start)
     local = pd.DatetimeIndex(distinct, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
     days, months = local.astype("datetime64[D]"), local.astype("datetime64[M]")
@@ -160,12 +239,11 @@ def _calendar_rows(
     regular = (
         len(gaps) > 1 or (days == months).all() or ends.all() or bool(periods & {"month", "year"})
     )
-    last_minute = local - days >= np.timedelta64(1439, "m")
     if count in _MONTHS and in_step and regular:
         earlier = 0 if (days == months).all() else months.astype(int) % count
         first, period = months - earlier * np.timedelta64(1, "M"), _MONTHS[count]
         edges = first, first + np.timedelta64(count, "M")
-    elif ((days == local) | last_minute).all() and _regular_step(gaps) != 168:
+    elif (local - days == 23 * last_hours * HOUR).all() and _regular_step(gaps) != 168:
         edges, period = (days, days + np.timedelta64(1, "D")), "day"
     else:
         return None

@@ -19,10 +19,11 @@ from gridplume.sources.formats.table_columns import (
     find_fields,
     joined_ids,
     open_table,
+    shared_settings,
 )
 from gridplume.sources.inventory import COORDINATES, STACK_FIELDS, Inventory
 from gridplume.sources.options import SourceOptions
-from gridplume.sources.stand_ins import STAND_INS
+from gridplume.sources.stand_ins import STAND_INS, flow_over_velocity
 from gridplume.sources.validation import check_emission, warn_unlikely_table
 from gridplume.tables import headers
 from gridplume.tables.headers import Field, MatchedColumn, plain
@@ -40,6 +41,7 @@ _LIKE_A_COORDINATE = re.compile(
     r"|itud|easting|northing|[ck]oord|rechtswert|hochwert|breite|länge"
 )
 _TOTAL = r"^((grand |sub-?)?totals?|sum|summe|(ins)?gesamt|totaal|totale)\b"
+_TIME = re.compile(r"(local|valid|op)?(date|time|datetime|timestamp|hour|month)(utc|local)?")
 _YEAR = re.compile(
     r"(report(ing)?|inventory|data|emissions?|berichts)?(year|jahr|jaar|ann[eé]e|a[nñ]o)"
 )
@@ -53,7 +55,12 @@ def read_stack_table(
     source: Path | pd.DataFrame, options: SourceOptions, origin: str | None = None
 ) -> Inventory:
     table = open_table(source, FIELDS | fires.FIRE_COLUMNS, options, stacks=True, origin=origin)
-    unmatched = apply_settings(table, options)
+    unmatched = apply_settings(table, options, stacks=True)
+    if options.hourly or options.emissions:
+        # A header that the stacks lack may be one of those files'.
+        own, _ = shared_settings(table, options)
+        unmatched |= {n for k, n in options.columns.items() if k not in own and k in FIELDS}
+        options = options.model_copy(update={"columns": own})
     with_fires = fires.fire_fields(table, options, known=adapt_if_published(table))
     fields = with_fires or FIELDS
     found = _find_columns(table, fields, options)
@@ -96,12 +103,17 @@ def read_stack_table(
     )
     for name in STACK_FIELDS:
         inventory.values.setdefault(name, np.full(len(table), np.nan))
+    # Gaps among diameters are for the user's own rule, where there is one.
+    ruled = options.missing in ("drop", "release") and "stack_diameter" in found
+    ruled |= bool(options.pstk or (options.defaults and options.defaults.stack_diameter))
+    if _gives_diameter(found) and not ruled:
+        inventory.values["flow_over_velocity"] = flow_over_velocity(inventory.values)
     _settle_coordinates(table, found, inventory.values, options, used)
     hours = fires.read_fires(table, found, fields, inventory, options) if with_fires else None
     read_emissions(table, emitted, numbers - 1, inventory, hours if by_burn else None)
     inventory.marks |= {"faulty": table.faulty, "by_pollutant": np.full(len(table), emitted.by_row)}
     if "fire_start" not in found:
-        _check_one_period(table, inventory)
+        _check_one_period(table, inventory, emitted)
     if not table.problems:
         unitless = [key for key, column in found.items() if column.unit is None]
         warn_unlikely_table(inventory.values, unitless, table.origin)
@@ -123,12 +135,17 @@ def _find_columns(
     )
 
 
+def _gives_diameter(found: dict[str, MatchedColumn]) -> bool:
+    return "exit_velocity" in found and bool(found.keys() & {"exit_flow", "normal_flow"})
+
+
 def _has_needed_columns(
     table: Table, found: dict[str, MatchedColumn], options: SourceOptions, *, stacks: bool
 ) -> bool:
     have = {*found, *options.columns, *(() if stacks else STACK_FIELDS)}
     have |= {"id"} if options.id_columns or options.ids == "row" else set()
     have |= {name for name, origin, _ in STAND_INS if origin in found and origin != "heat_output"}
+    have |= {"stack_diameter"} if _gives_diameter(found) else set()
     if "heat_output" in found:
         have.add("exit_velocity" if "exit_temperature" in have else "exit_temperature")
     # A whole column may come from elsewhere, but only where the user has said from where.
@@ -178,6 +195,10 @@ def _settle_coordinates(
     # A GeoJSON file that names no system passes for degrees, whatever its numbers.
     assumed = table.crs == "EPSG:4326" and y is not None and (abs(y) > 90).all()
     crs = options.crs if assumed else table.crs or options.crs
+    if options.crs and crs != options.crs:
+        warn(
+            f"{table.origin} names its own system, {quoted(crs)}, which is used in place of `crs`."
+        )
     if x is not None and y is not None and not crs:
         system = setting('crs = "EPSG:its code"')
         table.problems.add(f"the system of its eastings and northings is not known. Set {system}.")
@@ -237,23 +258,33 @@ def _in_degrees(
     return east, north
 
 
-def _check_one_period(table: Table, inventory: Inventory) -> None:
+def _check_one_period(table: Table, inventory: Inventory, emitted: EmissionColumns) -> None:
     """Rows of several times would all be added up."""
-    names = list(map(plain, table.headers))
-    repeats = inventory.numbered or "time" in names or any(map(_YEAR.fullmatch, names))
-    if not repeats or not (inventory.numbered or pd.Index(inventory.ids).has_duplicates):
+    names = [plain(headers.split_unit(header)[0]) for header in table.headers]
+    dated = [at for at, name in enumerate(names) if _YEAR.fullmatch(name) or _TIME.fullmatch(name)]
+    if not dated or not (inventory.numbered or pd.Index(inventory.ids).has_duplicates):
         return
-    if "time" in names and not inventory.numbered:
-        table.problems.add(
-            f"it has a row for each id and time. Name it with {setting('hourly')}, and give a "
-            "table with one row for each stack as the sources."
-        )
-    for at, name in enumerate(names):
-        if _YEAR.fullmatch(name) and len(years := table.encoded(at)[1]) > 1:
+    stacks, kinds = inventory.ids, np.broadcast_to(emitted.pollutant_codes, len(table))
+    if inventory.numbered:
+        known = {
+            n: inventory.values[n] for n in ("stack_height", *COORDINATES) if n in inventory.values
+        }
+        stacks = pd.util.hash_pandas_object(pd.DataFrame(known), index=False).to_numpy()
+    for at in dated:
+        codes, times = table.encoded(at)
+        remedy = f"list {quoted(table.headers[at])} in {setting('ignore_columns')}"
+        if _YEAR.fullmatch(names[at]) and len(times) > 1:
             table.problems.add(
-                f"it has rows of the years {listed(sorted(years), 5)}, which would be added up. "
-                f"Keep one year. If no source comes twice, list {quoted(table.headers[at])} in "
-                f"{setting('ignore_columns')}."
+                f"it has rows of the years {listed(sorted(times), 5)}, which would be added up. "
+                f"Keep one year. If no source comes twice, {remedy}."
+            )
+        elif (emitted.positions or names[at] == "time") and (
+            pd.Series(codes).groupby([stacks, kinds]).nunique().max() > 1
+        ):
+            table.problems.add(
+                f"it has a row for each id and time. Name it with {setting('hourly')}, and give a "
+                f"table with one row for each stack as the sources. If the rows are different "
+                f"sources, {remedy}."
             )
 
 

@@ -45,7 +45,9 @@ FIELDS = {
     ),
     "stack_height": Field("m", _prefixed("height hgt ht") + " hs"),
     "stack_diameter": Field(
-        "m", _prefixed("diameter diam dia inner_diameter inside_diameter") + " ds stkdm"
+        "m",
+        _prefixed("diameter diam dia inner_diameter inside_diameter") + " ds stkdm",
+        _prefixed("top_diameter tip_diameter internal_diameter exit_diameter"),
     ),
     "exit_temperature": Field(
         "K", _prefixed("temperature temp") + " ts stktk", "exit_temperature_100"
@@ -99,6 +101,7 @@ def open_table(
         mapped | {plain(name): Field() for name in named},
         encoding=options.encoding,
         sheet=options.sheet if stacks else None,
+        sheet_is_a_setting=stacks,
         decimal=options.decimal,
         missing_markers=options.missing_markers,
         max_rows=limits.MAX_SOURCES if stacks else None,
@@ -107,7 +110,7 @@ def open_table(
     return table
 
 
-def apply_settings(table: Table, options: SourceOptions) -> set[str]:
+def apply_settings(table: Table, options: SourceOptions, *, stacks: bool = False) -> set[str]:
     """Blank the headers of ignored columns. Returns the names in settings that fit no column."""
     fields = {found[0] for header in table.headers if (found := headers.recognise(header, FIELDS))}
     names = [
@@ -118,7 +121,12 @@ def apply_settings(table: Table, options: SourceOptions) -> set[str]:
     table.headers = [
         "" if ignored & own else h for h, own in zip(table.headers, names, strict=True)
     ]
-    return {name for name in (*options.units, *options.ignore_columns) if plain(name) not in known}
+    unmatched = {n for n in (*options.units, *options.ignore_columns) if plain(n) not in known}
+    if stacks:
+        return unmatched
+    return unmatched | {
+        n for n in options.columns.values() if headers.find_header(table, n) is None
+    }
 
 
 def find_fields(

@@ -156,29 +156,44 @@ def _refuse_other_period(
     found = series.of_records(records.source, records.pollutant)
     without_own[found[found >= 0]] = False
     # The first time alone may be the 25th record of the day before.
-    allowed = sources.attrs.get("uncovered_hours") == "zero" and inside[1:].any()
+    within = inside[1:].any() or (inside[0] and starts.min() > times[0] - HOUR)
+    allowed = sources.attrs.get("uncovered_hours") == "zero" and within
     lost = emissions and (on_disk or without_own.any()) and not allowed
     if inside.any() and not (lost and 2 * inside.sum() < len(times)):
         return
-    day, other = (str(each.astype("datetime64[D]")) for each in (times[0], starts.min()))
-    if inside.any() and times[0] >= starts.min() and day == other:
-        remedy = 'If the sources are off in the other hours, set `uncovered_hours = "zero"`.'
-    else:
-        years = [np.datetime64(each[:4], "Y").astype(times.dtype) for each in (day, other)]
-        then = times[[0, -1]] - years[0] + years[1]
-        if starts.min() <= then[0] and then[1] <= ends.max() + 24 * HOUR and day[:4] != other[:4]:
-            day, other = day[:4], other[:4]
-        elif times[-1] - times[0] > 24 * HOUR:
-            day = day[:7] if str(times[-1] - HOUR)[:7] == day[:7] else day[:4]
-        mapping = setting(f'dates = {{ "{day}" = "{other}" }}')
-        remedy = f"To let another day, month or year serve, map the dates, as in {mapping}."
+    remedy = ""
+    if within:
+        remedy += ' If the sources are off in the other hours, set `uncovered_hours = "zero"`.'
+    if dates := _dates_to_map(sources, times, starts.min(), ends.max()):
+        mapping = setting(f"dates = {{ {', '.join(dates)} }}")
+        remedy += f" To let another day, month or year serve, map the dates, as in {mapping}."
     raise InputError(
         f"{sources.attrs.get('hourly', 'the sources')}: the hourly "
         f"{'emissions' if emissions else 'stack values'} run from {show_time(starts.min())} to "
         f"{show_time(ends.max())} UTC, and miss {np.sum(~inside):,} of the job's {len(times):,} "
         f"times, {show_time(times[0])} to {show_time(times[-1])}. Give the files of the job's "
-        f"period, or narrow `start` and `end`. {remedy}"
+        f"period, check `time_zone`, or narrow `start` and `end`.{remedy}"
     )
+
+
+def _dates_to_map(
+    sources: xr.Dataset, times: np.ndarray, start: np.datetime64, end: np.datetime64
+) -> list[str]:
+    """Entries of `dates` with which files from `start` to `end` serve the job, on their clock."""
+    ahead = np.timedelta64(sources.attrs.get("utc_offset_seconds", 0), "s")
+    # A job's last time may be the hour that closes its last day.
+    times, start, end = times[: max(len(times) - 1, 1)] + ahead, start + ahead, end + ahead
+    years = [each.astype("datetime64[Y]") for each in (times[0], start + 12 * HOUR)]
+    then = times[[0, -1]] - years[0] + years[1]
+    if years[0] != years[1] and start - 24 * HOUR < then[0] and then[1] <= end + 24 * HOUR:
+        wanted = np.unique(times.astype("datetime64[Y]"))
+        return [f'"{year}" = "{year - years[0] + years[1]}"' for year in wanted]
+    # The day of the middle of the files' first 24 hours
+    day = (start + min(end - start, 24 * HOUR) / 2).astype("datetime64[D]")
+    for unit in "DMY":
+        if len(wanted := np.unique(times.astype(f"datetime64[{unit}]"))) <= 3:
+            break
+    return [f'"{each}" = "{day}"' for each in wanted if each != day or unit != "D"]
 
 
 def report_lacking(

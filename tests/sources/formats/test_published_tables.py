@@ -163,6 +163,8 @@ def test_a_feature_with_no_geometry_lacks_its_coordinates(tmp_path, refusal):
             "211.35,420,392.7",
             Filled.STACK_DIAMETER | Filled.EXIT_VELOCITY,
         ),
+        ("temp,vel,flow", "420,20,392.7", Filled.STACK_DIAMETER),
+        ("diam,temp,vel,Flow (Nm3/h)", ",420,20,919423", Filled.STACK_DIAMETER),
         ("diam,temp,Flow (Nm3/h)", "5,420,919423", Filled.EXIT_VELOCITY),
         ("diam,temp,Normal flow (m3/h)", "5,420,919423", Filled.EXIT_VELOCITY),
         ("diam,temp,Flow (1000 Nm³/h dry)", "5,420,919.423", Filled.EXIT_VELOCITY),
@@ -185,6 +187,8 @@ def test_what_stands_in_for_a_stack_value(tmp_path, columns, cells, flag):
         ("stack_height", "Height (m a.s.l.)", {"units": {"stack_height": "m"}}, "above sea level"),
         ("stack_height", "Top ASL", {"columns": {"stack_height": "Top ASL"}}, "above sea level"),
         ("stack_height", "height [m2]", {"units": {"stack_height": "m"}}, "an area"),
+        ("exit_temperature", "temp (K above ambient)", {}, "a difference"),
+        ("[g/s]", "(lb/ton)", {"units": {"SO2": "lb/h"}}, "no amount in a time"),
         ("[g/s]", "(lbs)", {"units": {"SO2": "t/yr"}}, "another mass"),
         ("[g/s]", "(mg/Nm3)", {"units": {"SO2": "g/s"}}, "no amount in a time"),
         ("[g/s]", "(kg)", {}, 'period = "year"'),
@@ -230,9 +234,28 @@ def test_pollutants_with_no_known_amount_are_not_passed_over(tmp_path, warned):
     assert rates(read_sources(path, columns={"emission": "5.2 - Stack"})) == {"Toluene": [3]}
 
 
-def test_fuel_and_steam_are_no_pollutants(tmp_path):
-    text = f"{HEADER},Fuel use (t/month),Steam Load (1000 lb/hr),SO2 [g/s]\nA,{STACK},1,2,3\n"
-    assert rates(read_sources(write(tmp_path, text))) == {"SO2": [3]}
+@pytest.mark.parametrize("name", ["Fuel use (t/month)", "Coal burnt [t]", "Steam (1000 lb/hr)"])
+def test_fuel_and_steam_are_no_pollutants(tmp_path, warned, name):
+    text = f"{HEADER},{name},Coal dust [g/s],Fuel NOx [g/s]\nA,{STACK},1,2,3\n"
+    sources, report = warned(read_sources, write(tmp_path, text))
+    assert rates(sources) == {"Coal dust": [2], "Fuel NOx": [3]} and "like a fuel" in report
+
+
+def test_a_registers_names_and_units(tmp_path):
+    text = "1. ID,2. HEIGHT,3. DIAMETER,4. TEMP,5. VELOCITY,6. Longitude (W),7. Lat,Stoff,Menge,"
+    rows = ("Sulphur dioxide (SO2),1,g/s", "Particulate matter (PM10),2,g/s", "PCDD,3,g I-TEQ/s")
+    text += "Einheit\n" + "".join(f"A,{STACK},90,30,{row}\n" for row in rows)
+    hourly = write(tmp_path, f"id,time,SO2 [g/s],PM10 [g/s]\nA,{NOON[0]},7,8\n", "hours.csv")
+    sources = read_sources(write(tmp_path, text), hourly=hourly)
+    assert list(rates(sources).values()) == [[7], [8], [3]] and sources.longitude == -90
+
+
+def test_one_workbook_may_hold_the_stacks_and_their_emissions(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        pd.read_csv(io.StringIO(f"{HEADER}\nA,{STACK}")).to_excel(book, sheet_name="a", index=False)
+        rows = pd.DataFrame({"id": ["A"], "Pollutant": "CO", "Amount [g/s]": 4})
+        rows.to_excel(book, sheet_name="b", index=False)
+    assert rates(read_sources(path, emissions=path)) == {"CO": [4]}
 
 
 def test_renamed_pollutants_add_up(tmp_path, warned):
