@@ -26,6 +26,7 @@ from gridplume.report.mapping import draw_cells
 from gridplume.report.plumes import already_told
 from gridplume.report.tallies import HOURS
 from gridplume.sources.temporal import solar_offsets
+from gridplume.text import counted
 
 # The decades of a map's colour scale, below its highest value.
 _DECADES = 4
@@ -150,7 +151,7 @@ def balance_tables(store: str) -> Iterator[Table]:
             for key, row in sums.iterrows()
         ]
         caption = (
-            f"From {path.name}, over all of its {table['file'].nunique():,} files. "
+            f"From {path.name}, over its {counted(table['file'].nunique(), 'file')}. "
             "The last two columns are parts of what was written."
         )
         yield Table(caption, ["Species", "Unit", *map(str.capitalize, HEADINGS.values())], rows)
