@@ -15,7 +15,7 @@ from gridplume.geo.grid import Grid
 from gridplume.inventories.files import open_maps, open_values
 from gridplume.inventories.options import Sector
 from gridplume.inventories.placement import Placement, find_place, map_dimensions, place_on
-from gridplume.inventories.recognition import toml_value
+from gridplume.inventories.recognition import toml_key, toml_value
 from gridplume.inventories.timeline import Stamps, Timeline, read_stamps, time_dimension
 from gridplume.inventories.tno import SourceList
 from gridplume.inventories.values import read_numbers, read_texts
@@ -29,7 +29,6 @@ from gridplume.units.parsing import parse
 
 # Files that stay open while the sectors are described, since each sector comes back to them.
 _FILES_HELD = 24
-_EDITING = "For a sector of --inventory, first copy its entry from what `gridplume check` prints."
 _TONS = r"(?i)\btons?\b"
 _TIME_LIKE = r"(?i)(time|hour|day|week|month|season|year)"
 
@@ -63,6 +62,8 @@ class InventoryReading:
 
     def __init__(self, grid: Grid, year: int | None) -> None:
         self.grid, self.year = grid, year
+        # The sector being read, and whether any so far has found its dates.
+        self.sector, self.has_dates = "", False
         self._held: dict[File, Container] = {}
         self._by_file: dict[tuple[File, tuple[str, str]], Placement] = {}
         self._by_place: dict[object, Placement] = {}
@@ -192,7 +193,7 @@ class Field:
         return InputError(
             f"{self.label}: the unit of {self.name} is a mass with no period, and the file does "
             f"not say what time it covers. If a year, set {self._units_line(f'{unit}/yr')}; if a "
-            f"month, {self._units_line(f'{unit}/month')}. {_EDITING}"
+            f"month, {self._units_line(f'{unit}/month')}."
         )
 
     def _units_line(self, unit: str) -> str:
@@ -271,7 +272,7 @@ class Field:
             tonnes, short = (self._units_line(re.sub(_TONS, n, unit)) for n in ("t", "short_ton"))
             return InputError(
                 f"{opening}: a ton may be metric or short. If metric, set {tonnes}; if short, "
-                f"{short}. {_EDITING}"
+                f"{short}."
             )
         if cause:
             return InputError(
@@ -286,7 +287,7 @@ class Field:
             )
         return InputError(
             f"{opening}. Set `units` to what the values are, such as "
-            f'{self._units_line("kg m-2 s-1")}, or "mol/s" or "tonnes/month". {_EDITING}'
+            f'{self._units_line("kg m-2 s-1")}, or "mol/s" or "tonnes/month".'
         )
 
     def needed(self, times: np.ndarray) -> np.ndarray:
@@ -319,10 +320,16 @@ class Field:
                 f"{self.label} has no time bounds: each mass is spread over the "
                 f"{timeline.odd_step / 3600:g} h to the next record. If that is wrong, add bounds."
             )
+        # A year for all sectors would not reach one that has its own, and would upset the others.
+        reading = self._reading
+        alone = self._sector.year or reading.has_dates
+        key = f"sectors.{toml_key(reading.sector)}.year" if alone else "year"
         try:
-            return timeline.needed(times, self._reading.warn, own_year=bool(self._sector.year))
+            records = timeline.needed(times, reading.warn, key)
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
+        reading.has_dates = True
+        return records
 
     def record(self, time: np.datetime64) -> int:
         if self.timeline is None:

@@ -229,6 +229,7 @@ def read_sectors(
     with ExitStack() as held:
         for name, given in sectors.items():
             sector = given.model_copy(update={"factors": given.factors or factors})
+            reading.sector = name
             try:
                 fields = []
                 for pollutant, named in sector.variables.items():

@@ -1,10 +1,11 @@
 """Write the `[sectors]` of a published inventory, from its files and the bundled table."""
 
+import fnmatch
 import json
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from gridplume.inventories.bundled import sector_table, treatment_of
 from gridplume.inventories.files import find_files, open_maps
 from gridplume.inventories.layouts import LAYOUTS, Entry, entries_of
 from gridplume.inventories.options import SURFACE, Sector
+from gridplume.notices import collect_warnings
+from gridplume.options import suggest
 
 # A pollutant, what it includes, and the name of the rest.
 _NESTED = (("PM10", ("PM25",), "PMC"), ("PM25", ("BC", "OC"), "PMOTHR"))
@@ -27,13 +30,17 @@ _PARTS = {
 _Found = list[tuple[Path, Entry]]
 
 
-def recognise(paths: Iterable[str | os.PathLike[str]]) -> dict[str, Sector]:
+def recognise(
+    paths: Iterable[str | os.PathLike[str]], *, treated: Collection[str] = ()
+) -> dict[str, Sector]:
     """The sectors of published inventories, each with its bundled treatment and daily cycle.
 
     Parameters
     ----------
     paths
         Files, folders or patterns of CEDS or input4MIPs, EDGAR, HTAP, CAMS-GLOB-ANT or CAMS-REG.
+    treated
+        Sectors to which the caller gives heights of its own. No warning says that they are unknown.
 
     Returns
     -------
@@ -63,12 +70,38 @@ def recognise(paths: Iterable[str | os.PathLike[str]]) -> dict[str, Sector]:
     present = {entry.pollutant for own in found.values() for _, entry in own}
     rests = {whole: rest for whole, parts, rest in _NESTED if present.intersection(parts)}
     several = len({layout for layout, _ in found}) > 1
-    return {
-        f"{layout}_{name}" if several else name: Sector.parse(
-            _maps(name, own, rests) | _treatment(name), f"[sectors.{name}]"
-        )
-        for (layout, name), own in found.items()
-    }
+    sectors = {}
+    for (layout, name), own in found.items():
+        key = f"{layout}_{name}" if several else name
+        if treatment_of(name) is None and key not in treated:
+            warn(
+                f"The sector {key} is not in the bundled table, so it is released at the surface "
+                "with no daily cycle. To change that, give it `classes` or a `profile` under its "
+                "name in [sectors]."
+            )
+        sectors[key] = Sector.parse(_maps(name, own, rests) | _treatment(name), f"[sectors.{key}]")
+    return sectors
+
+
+def completed(given: Mapping[str, Any], paths: Iterable[str | os.PathLike[str]]) -> dict[str, Any]:
+    """`[sectors]`, where an entry with no path changes the inventory's sectors that it names."""
+    changes = {k: own for k, own in given.items() if isinstance(own, Mapping) and "path" not in own}
+    sectors = {name: own for name, own in given.items() if name not in changes}
+    with collect_warnings(show=False):  # They are given when the sectors are read.
+        known = recognise(paths) if changes else {}
+    # A sector's own name comes last, and so wins over a pattern.
+    for pattern, own in sorted(changes.items(), key=lambda each: each[0] in known):
+        if not (names := fnmatch.filter(known, pattern)):
+            raise InputError(
+                f"[sectors.{pattern}] has no path, and --inventory has no such sector. "
+                + suggest(pattern, known)
+            )
+        replaced = {"classes", "profile"} if own.keys() & {"classes", "profile"} else set()
+        for name in names:
+            base = sectors.get(name, known[name])
+            base = base.model_dump(exclude_unset=True) if isinstance(base, Sector) else base
+            sectors[name] = {k: value for k, value in base.items() if k not in replaced} | dict(own)
+    return sectors
 
 
 def _refuse_double_counting(found: Mapping[tuple[str, str], _Found]) -> None:
@@ -133,11 +166,6 @@ def _one_or_list(values: Iterable[Any]) -> Any:
 
 def _treatment(name: str) -> dict[str, Any]:
     if (treatment := treatment_of(name)) is None:
-        warn(
-            f"The sector {name} is not in the bundled table, so it is released at the surface with "
-            "no daily cycle. To change that, copy its entry from what `gridplume check` prints "
-            "into a config file, and edit it."
-        )
         return {"profile": SURFACE}
     settings: dict[str, Any] = {
         key: treatment[key] for key in ("classes", "profile") if key in treatment
@@ -161,7 +189,7 @@ def sectors_toml(sectors: Mapping[str, Sector]) -> str:
     """
     table, blocks = sector_table(), []
     for name, sector in sectors.items():
-        lines = [f"[sectors.{_key(name)}]"]
+        lines = [f"[sectors.{toml_key(name)}]"]
         published = published_name(name)
         treatment = treatment_of(published)
         bundled = _treatment(published) if treatment else {}
@@ -179,14 +207,13 @@ def published_name(name: str) -> str:
     return re.sub(rf"^({'|'.join(LAYOUTS)})_", "", name)
 
 
-def _key(name: str) -> str:
+def toml_key(name: str) -> str:
     return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else toml_value(name)
 
 
 def toml_value(value: Any) -> str:
     """As a config file has it, on one line."""
     if isinstance(value, dict):
-        return (
-            f"{{ {', '.join(f'{_key(key)} = {toml_value(own)}' for key, own in value.items())} }}"
-        )
+        entries = (f"{toml_key(key)} = {toml_value(own)}" for key, own in value.items())
+        return f"{{ {', '.join(entries)} }}"
     return json.dumps(value, ensure_ascii=False)

@@ -241,17 +241,17 @@ class Timeline:
         record = np.searchsorted(self.start, moments, "right") - 1
         return np.where(moments <= self.end[record], record, -1)
 
-    def needed(self, times: np.ndarray, warn: Callable[[str], None], own_year: bool) -> np.ndarray:
+    def needed(self, times: np.ndarray, warn: Callable[[str], None], year_key: str) -> np.ndarray:
         """The records for a job's times, which must all have one, and for the hour after.
 
-        `own_year` says that the sector has a year of its own, which the job's would not replace.
+        `year_key` is the setting to advise, if the files lack the job's year.
         """
         records, (moments, beyond) = self.find(times), self._moments(times)
         lacking = (records < 0) | (moments >= self.end[records])
         if len(times) > 1 and moments[-1] % DAY == 0:  # A last midnight only closes the day.
             lacking[-1] = records[-1] < 0
         if lacking.any():
-            raise self._lacks(times[lacking][0], own_year)
+            raise self._lacks(times[lacking][0], year_key)
         if self.period(records[0]) in ("day", "hour"):
             self._warn_of_other_months(times.astype("M8[D]"), moments, beyond, warn)
         after = self.find(times[-1:] + HOUR)
@@ -276,7 +276,7 @@ class Timeline:
                 "ended. Those days are not read, and are missing from the month's total."
             )
 
-    def _lacks(self, time: np.datetime64, own_year: bool) -> InputError:
+    def _lacks(self, time: np.datetime64, year_key: str) -> InputError:
         years = sorted(
             {date.year for date in np.ravel(cftime.num2date(self.start, _EPOCH, self.calendar))}
         )
@@ -290,10 +290,9 @@ class Timeline:
         unbroken = len(years) > 2 and years[-1] - years[0] == len(years) - 1
         has = f"{years[0]} to {years[-1]}" if unbroken else ", ".join(map(str, years))
         nearest = min(years, key=lambda year: abs(year - wanted))
-        remedy = f"--set year={nearest}, or year = {nearest} in the config, for all or this sector"
         return InputError(
             f"it has no year {wanted}, only {has}. Choose one to serve every year: "
-            f"{f'year = {nearest} in this sector' if own_year else remedy}."
+            f"{year_key} = {nearest} in the config, or --set {year_key}={nearest}."
         )
 
 

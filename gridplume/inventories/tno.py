@@ -1,5 +1,6 @@
 """CAMS-REG as TNO gives it out: a list of area and point sources, in NetCDF or CSV."""
 
+import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -146,11 +147,13 @@ def read_csv(file: File) -> SourceList:
     categories, category = np.unique(table.text(at["category"]).astype(str), return_inverse=True)
     axes, cell = _lattice(east, north, types == "A", file)
     amounts = {name: _known(values, name, file) for name, values in amounts.items()}
-    attrs = {"units": "kg/year", "year": years[0]}
-    sources = Sources(category, cell, east, north, amounts)
-    return SourceList(
-        file.label, {CATEGORY: categories} | axes, sources, dict.fromkeys(amounts, attrs)
-    )
+    # TNO states no unit. Whoever edits the file may, as in `NOX [t/yr]`.
+    named = [re.split(r"\s*[\[(]", header.rstrip("])"), maxsplit=1) for header in amounts]
+    attrs = {name: {"units": [*unit, "kg/year"][0], "year": years[0]} for name, *unit in named}
+    if len(attrs) < len(others) - len(at):
+        raise InputError(f"{file.label} has two columns for one pollutant. Keep one of them.")
+    sources = Sources(category, cell, east, north, dict(zip(attrs, amounts.values(), strict=True)))
+    return SourceList(file.label, {CATEGORY: categories} | axes, sources, attrs)
 
 
 def _lattice(

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import warnings
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import xarray as xr
 from gridplume import GridplumeWarning, InputError
 from gridplume.export.emissions.options import EmissionOptions
 from gridplume.geo.grid import Grid
-from gridplume.inventories import read_sectors, recognise, sectors_toml
+from gridplume.inventories import read_sectors, recognise
 from tests.inventories.maps import GRID, dated, field, hours, months, plants, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridplume.GridplumeWarning")
@@ -65,8 +66,8 @@ YEARS = dated(plants("kg/s"), months(2010) + months(2015), np.arange(24))
             r"(sum_over = \[.*?\])",
             {"SO2": 6},
         ),
-        (YEARS, {}, r"or (year = \d+) in the config", {"SO2": 18e3}),
-        (YEARS, {"year": 2011}, r": (year = \d+) in this sector", {"SO2": 6e3}),
+        (YEARS, {}, r": (year = \d+) in the config", {"SO2": 18e3}),
+        (YEARS, {"year": 2011}, r"sectors\.own\.(year = \d+)", {"SO2": 6e3}),
         (plants(), {"profile": None}, r'(profile = "\w+")', {"SO2": 1}),
         (plants(), {"profile": None}, r'(classes = "\w+")', {"SO2": 1}),
     ],
@@ -205,20 +206,55 @@ def test_files_in_subfolders(tmp_path):
     assert rate(read(tmp_path, [], path=pattern)) == pytest.approx(1)
 
 
-def test_a_sector_of_an_inventory_is_copied_and_edited(tmp_path):
-    path = tmp_path / "v8.1_FT2022_AP_SO2_2020_NEW_emi.nc"
-    plants("ton", "emissions", substance="SO2", year="2020").to_netcdf(path)
-    with pytest.warns(GridplumeWarning, match="copy its entry from what `gridplume check` prints"):
-        printed = sectors_toml(recognise([path]))
+def edgar(folder, sector, year, units="kg/s", substance="SO2"):
+    maps = plants(units, "emissions", substance=substance, year=str(year))
+    maps.to_netcdf(folder / f"v8.1_FT2022_AP_{substance}_{year}_{sector}_emi.nc")
 
-    def sectors(config):
-        given = EmissionOptions.parse(tomllib.loads(config) | {"inventory": path})
-        return read_sectors(given.all_sectors(), GRID, hours("2020-07-01", 1))
 
-    with pytest.raises(InputError, match="first copy its entry") as caught:
-        sectors("")
-    config = f"{printed.replace('surface', 'gnfr-G')}\n{re.search(TABLE, str(caught.value))[1]}"
-    (sector,) = sectors(config)
-    assert (rate(sector), sector.sector.profile) == (pytest.approx(1e6 / YEAR), "gnfr-G")
+def of_inventory(folder, config=""):
+    given = EmissionOptions.parse(tomllib.loads(config) | {"inventory": folder})
+    found = read_sectors(given.all_sectors(), GRID, hours("2020-07-01", 1), year=given.year)
+    return {each.name: each for each in found}
+
+
+def test_a_sector_of_an_inventory_is_amended(tmp_path):
+    edgar(tmp_path, "NEW", 2020, "ton")
+    with pytest.warns(GridplumeWarning, match="give it `classes` or a `profile` under its name"):
+        recognise([tmp_path])
+    with pytest.raises(InputError) as caught:
+        of_inventory(tmp_path)
+    config = "\n".join(re.search(rf"(\[sectors.*?\]).*?{TABLE}", str(caught.value)).groups())
+    with warnings.catch_warnings(action="error", category=GridplumeWarning):
+        found = of_inventory(tmp_path, config + '\nclasses = "refinery"')["NEW"]
+    assert (rate(found), found.sector.mix()) == (pytest.approx(1e6 / YEAR), {"refinery": 1})
+    with pytest.raises(InputError, match="Use one of: NEW"):
+        of_inventory(tmp_path, config.replace("NEW", "OLD"))
+    mine = f"{config}\n[sectors.mine]\npath = '{tmp_path}'\nprofile = 'gnfr-G'\nunits = 'g/s'"
+    mine += "\nvariables.SO2 = 'emissions'"
     with pytest.warns(GridplumeWarning, match="give yours the name that `gridplume check` prints"):
-        sectors(f"{config}\n{config.replace('sectors.NEW', 'sectors.mine')}")
+        of_inventory(tmp_path, mine)
+    (found,) = of_inventory(tmp_path, mine.removeprefix(config).replace("mine", "NEW")).values()
+    assert rate(found) == pytest.approx(1)
+
+
+def test_inventories_of_different_years(tmp_path):
+    for sector, year in (("AGS", 2015), ("TNR_Other", 2018), ("TNR_Ship", 2018)):
+        edgar(tmp_path, sector, year, "kg")
+    lines = []
+    for _ in range(3):
+        with pytest.raises(InputError) as caught:
+            of_inventory(tmp_path, "\n".join(lines))
+        lines.append(re.search(r"\S+ = \d+", str(caught.value))[0])
+    for config in ("\n".join(lines), 'year = 2015\nsectors."TNR_*".year = 2018'):
+        found = of_inventory(tmp_path, config).values()
+        assert [rate(each) for each in found] == pytest.approx([1e3 / YEAR] * 3)
+
+
+def test_a_unit_in_the_header_of_tnos_table(tmp_path):
+    header = "Lon_rounded;Lat_rounded;ISO3;Year;GNFR_Sector;SourceType;SO2"
+    (path := tmp_path / "tno.csv").write_text(f"{header}\n-97.05;40.025;USA;2020;G;A;5 t/yr")
+    with pytest.raises(InputError, match="put any unit in the header"):
+        recognise([path])
+    path.write_text(f"{header} [t/yr]\n-97.05;40.025;USA;2020;G;A;5")
+    found = read_sectors(recognise([path]), GRID, hours("2020-07-01", 1))
+    assert rate(found[0]) == pytest.approx(5e6 / YEAR)

@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from gridplume.inventories import Sector, recognise
+from gridplume.inventories.options import SURFACE
+from gridplume.inventories.recognition import completed
 from gridplume.options import Options, paths_as_list
 from gridplume.sources import TemporalFactors
 
@@ -55,13 +57,24 @@ class EmissionOptions(Options):
 
     _allow_one_inventory = field_validator("inventory", mode="before")(paths_as_list)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_sectors(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and isinstance(given.get("sectors"), dict)):
+            return given
+        paths = paths_as_list(given.get("inventory"))
+        if not (paths and isinstance(paths, list | tuple)):
+            return given
+        return given | {"sectors": completed(given["sectors"], map(str, paths))}
+
     @property
     def has_sectors(self) -> bool:
         return bool(self.sectors or self.inventory)
 
     def all_sectors(self) -> dict[str, Sector]:
         """Those of `inventory`, and those of `sectors`, which replace any of the same name."""
-        return recognise(self.inventory) | self.sectors
+        treated = [name for name, own in self.sectors.items() if own.profile != SURFACE]
+        return recognise(self.inventory, treated=treated) | self.sectors
 
     @field_validator("species", mode="before")
     @classmethod
