@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from gridplume.compute.options import PlumeOptions
-from gridplume.errors import InputError
+from gridplume.errors import InputError, warn
 from gridplume.schemes import FIRE_SCHEMES, SCHEMES, Scheme
 from gridplume.sources.arrays import array, runs_of
+from gridplume.sources.fires.burns import Burns
 from gridplume.sources.inventory import fire_field
 from gridplume.text import counted, listed
 
@@ -46,6 +47,21 @@ def schemes_for_fires(options: PlumeOptions, sources: xr.Dataset) -> tuple[Schem
         )
         raise InputError(f"The scheme '{name}' {fault}. Use {remedy}.")
     return tuple(FIRE_SCHEMES[name] for name in names)
+
+
+def report_unseen(sources: xr.Dataset, times: np.ndarray) -> None:
+    """Warn of the fires that begin and end between two of the met's times."""
+    if "fire" not in sources.variables:
+        return
+    burns = Burns(sources)
+    first, last = (np.searchsorted(times, edge) for edge in (burns.start, burns.end))
+    gaps = np.r_[False, np.diff(times) <= np.timedelta64(6, "h"), False]
+    if (unseen := (first == last) & gaps[first]).any():
+        warn(
+            f"The store has no plume for {counted(unseen.sum(), 'fire')} that burned only between "
+            f"two of the met's times: {listed(sources['source'].values[unseen], 3)}. To give every "
+            "hour a plume, use --interpolate."
+        )
 
 
 def _unserved(sources: xr.Dataset) -> dict[str, np.ndarray]:

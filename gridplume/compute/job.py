@@ -1,12 +1,13 @@
 """A checked job that reads its own met block by block: what a run hands to its workers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
 from gridplume.compute.adjacent import with_groups, with_neighbours
 from gridplume.compute.bridge import Bridge
+from gridplume.compute.fires import report_unseen
 from gridplume.compute.options import PlumeOptions
 from gridplume.compute.placement import Placement, is_located, place_in_cells, static_coords
 from gridplume.compute.recipe import Recipe, make_recipe
@@ -42,7 +43,7 @@ class Job:
     sources: xr.Dataset
     """Those computed. In points mode they have `cell_row` and `cell_column`."""
     outside: list[str]
-    _levels: int | None = field(default=None, init=False)
+    _levels: list[int | None] = field(default_factory=lambda: [None], init=False)
     _placements: dict[tuple, tuple[Placement, np.ndarray | slice]] = field(
         default_factory=dict, init=False
     )
@@ -78,17 +79,30 @@ class Job:
     def compile(self) -> None:
         self.recipe.compile()
 
+    def only(self, sources: np.ndarray) -> "Job":
+        """The job of some of its sources. What either learns of the levels serves both."""
+        other = replace(self, sources=self.sources.isel(source=sources))
+        other._levels = self._levels
+        return other
+
     def compute(
-        self, reader: MetReader, times: slice, *, rows: slice = _ALL, sources: slice = _ALL
+        self,
+        reader: MetReader,
+        times: slice,
+        *,
+        rows: slice = _ALL,
+        sources: slice = _ALL,
+        source_times: np.ndarray | None = None,
     ) -> dict[str, np.ndarray]:
         """The variables of one block, in the order of `dims`.
 
         Plumes seldom use the upper levels. So only as many are read as earlier blocks needed, and
         the block is done again on all of them if the kernels say that this was too few.
+        With `source_times`, the sources are as at those times, whatever the met's are.
         """
         placement, own = self._placement(sources)
         rows, columns = placement.window if placement.points else (rows, _ALL)
-        levels = self._levels if self.options.layers is None else None
+        levels = self._levels[0] if self.options.layers is None else None
         while True:
             bridge = Bridge(self.recipe, placement)
             met = reader.read(
@@ -99,14 +113,14 @@ class Job:
                 levels=levels,
                 cells=placement.picked,
             )
-            results = bridge.apply(met)
+            results = bridge.apply(met if source_times is None else met.assign(time=source_times))
             needed = max(bridge.levels_needed, *(s.min_levels for s in self.recipe.every_scheme))
             if levels is None or needed <= levels:
                 break
             levels = None
             del met, results
         enough = max(needed + _SPARE_LEVELS, levels or 0)
-        self._levels = enough if enough < reader.n_levels else None
+        self._levels[0] = enough if enough < reader.n_levels else None
         return {name: result.isel(source=own).values for name, result in results.items()}
 
     def _placement(self, sources: slice) -> tuple[Placement, np.ndarray | slice]:
@@ -159,5 +173,6 @@ def plan_job(reader: MetReader, sources: xr.Dataset, options: PlumeOptions) -> J
     if recipe.options.mode == "points":
         sources, outside = place_in_cells(sources, reader.grid)
     report_uncovered(sources, reader.times)
+    report_unseen(sources, reader.times)
     sources = with_groups(stacks_only(sources), options)
     return Job(recipe, reader.grid, sources, outside)

@@ -16,12 +16,14 @@ from gridplume.config.options import InMemory
 from gridplume.emitting.options import EmitConfig
 from gridplume.errors import InputError
 from gridplume.export.emissions.combined import warn_of_class_emissions
+from gridplume.export.emissions.fire_maps import fire_table
 from gridplume.export.emissions.gridded import IN_CELL, hours_of, open_sectors
 from gridplume.geo.grid import Grid
 from gridplume.inventories.inventory import SectorEmissions
 from gridplume.io.output import save
 from gridplume.met import MetReader
 from gridplume.options import suggest
+from gridplume.schemes import FIRE_SCHEMES, SCHEMES
 from gridplume.sources import SourceOptions, pollutants, read_sources
 from gridplume.sources.stack_classes import bundled_classes
 
@@ -57,20 +59,41 @@ def runs_of(config: EmitConfig, met: MetReader, sources: xr.Dataset | None) -> d
                 f"[sectors.{each.name}] uses the class '{name}', which is neither bundled nor "
                 f"among the sources. {suggest(name, known.index[:50])}"
             )
-    if runs and not cells:
-        return {"stacks": runs["stacks"]._replace(sectors=sectors)}
+    fires = fire_table(sectors, met.grid)
     # Where nothing rises one plume is still computed, since an export works from a store.
-    table = _class_sources(known, cells or {known.index[0]: np.zeros(1, int)}, met.grid)
-    run = config.run_config("classes")
-    path = Path(run.out or "classes").with_suffix(".parquet")
+    if cells or (not runs and fires is None):
+        table = _class_sources(known, cells or {known.index[0]: np.zeros(1, int)}, met.grid)
+        schemes = [name for name in config.scheme if name in SCHEMES] or ["turner"]
+        runs["classes"] = _of_table(config, "classes", table, schemes)._replace(
+            is_placeholder=not cells
+        )
+    if fires is not None:
+        runs["fires"] = _of_table(config, "fires", fires, ["sofiev"])
+        if "stacks" in runs and "sofiev" not in (config.fire_schemes or config.scheme):
+            own = runs["stacks"].config
+            own = own.model_copy(update={"parameters": _parameters(config, of_sofiev=False)})
+            runs["stacks"] = runs["stacks"]._replace(config=own)
+    return {name: needed._replace(sectors=sectors) for name, needed in runs.items()}
+
+
+def _of_table(config: EmitConfig, name: str, table: pd.DataFrame, schemes: list[str]) -> Needed:
+    """A run of sources that the job makes itself, and keeps beside their store."""
+    run = config.run_config(name)
+    path = Path(run.out or name).with_suffix(".parquet")
     changes: dict[str, Any] = {
         "mode": "points" if "longitude" in table else "grid",
         "sources": SourceOptions(path=path),
+        "scheme": schemes,
+        "parameters": _parameters(config, of_sofiev=schemes == ["sofiev"]),
     }
-    changes |= dict.fromkeys(("adjacent", "adjacent_distance", "adjacent_spacing"))
+    changes |= dict.fromkeys(("adjacent", "adjacent_distance", "adjacent_spacing", "fire_scheme"))
     run = run.model_copy(update=changes).with_data(InMemory(config.in_memory.met))
-    needed = Needed(run, read_sources(table), partial(_save, path, table), sectors, not cells)
-    return runs | {"classes": needed}
+    return Needed(run, read_sources(table), partial(_save, path, table))
+
+
+def _parameters(config: EmitConfig, *, of_sofiev: bool) -> dict[str, float]:
+    own = FIRE_SCHEMES["sofiev"].parameters
+    return {name: value for name, value in config.parameters.items() if (name in own) == of_sofiev}
 
 
 def _save(path: Path, table: pd.DataFrame) -> None:

@@ -1,7 +1,6 @@
 """A run as an export sees it: where each plume is, at the store's times and between them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -71,6 +70,8 @@ class Run(FinishedRun):
         """
         if self.has_fires:
             bottom, top, below = self._read(EXTENT_VARIABLES, releases, hour)
+            if not hour.interpolated and hour.time != self.times[hour.record]:
+                self._add_unstored([bottom, top, below], releases, hour)
             missing = np.isnan(bottom + top + below)
             stack = self._constant_stacks["stack_height"][releases.source].astype(np.float32)
             bottom, top = (np.where(missing, stack, edge) for edge in (bottom, top))
@@ -80,6 +81,19 @@ class Run(FinishedRun):
         rise = np.fmax(centre - stack, np.float32(0))
         edges = plume_bottom(stack, rise), plume_top(stack, rise)
         return Extent(*edges, np.isnan(centre), np.zeros_like(rise))
+
+    def _add_unstored(self, values: list[np.ndarray], releases: Releases, hour: Hour) -> None:
+        """A fire that burns in the hour, and not at the hour's record, rises in that record's met."""
+        lacking, time = np.flatnonzero(np.isnan(values[0])), np.array([hour.time])
+        edges = (self.store.variables[f"fire_{edge}"].load() for edge in ("start", "end"))
+        start, end = (edge.values[releases.source[lacking]] for edge in edges)
+        if len(lacking := lacking[(start <= time) & (time < end)]):
+            own, now = releases.take(lacking), self.met_index(hour.record)
+            sources, index = np.unique(own.source, return_inverse=True)
+            found = self.job.only(sources).compute(self.met, slice(now, now + 1), source_times=time)
+            cells = (own.row, own.column) if self.record.mode == "grid" else ()
+            for name, each in zip(EXTENT_VARIABLES, values, strict=True):
+                each[lacking] = found[name][0][index, *cells]
 
     def _read(self, names: Sequence[str], releases: Releases, hour: Hour) -> list[np.ndarray]:
         """These variables, for each release."""
@@ -93,7 +107,7 @@ class Run(FinishedRun):
         if hour.interpolated:
             (met, now), job = self.met_at(hour), self.job
             if self.has_fires:
-                job, sources = replace(job, sources=job.sources.isel(source=sources)), slice(None)
+                job, sources = job.only(sources), slice(None)
             results = job.compute(met, slice(now, now + 1), sources=sources)
             return [results[name][0][index, *cells] for name in names]
         stored = (self.store.variables[name][hour.record, sources].values for name in names)

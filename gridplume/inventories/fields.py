@@ -12,6 +12,7 @@ import numpy as np
 from gridplume.constants import HOUR
 from gridplume.errors import InputError, warn
 from gridplume.geo.grid import Grid
+from gridplume.geo.regridding import Weights
 from gridplume.inventories.files import open_maps, open_values
 from gridplume.inventories.options import Sector
 from gridplume.inventories.placement import Placement, find_place, map_dimensions, place_on
@@ -388,6 +389,13 @@ class Field:
         self, found: Container, stored: StoredVariable, record: int
     ) -> tuple[np.ndarray, float]:
         """The amount in each of the met's cells, and that beyond them."""
+        weights, values, around = self._read_window(found, stored, record)
+        return weights.spread(values), around + float(np.einsum("c,c", values, weights.uncovered))
+
+    def _read_window(
+        self, found: Container, stored: StoredVariable, record: int
+    ) -> tuple[Weights, np.ndarray, float]:
+        """The amount in each of the map's cells near the grid, and that in all its others."""
         weights, file = self._reading.placement(stored, self.name).weights, stored.file
         if stored.rate.per_area and np.isnan(weights.area[0]):
             raise InputError(f"{self.name} is a flux, but the met's cells have no known area.")
@@ -401,7 +409,7 @@ class Field:
         values = values.sum(axis=0, dtype=float) if len(values) > 1 else values[0].astype(float)
         if stored.rate.per_area:
             values *= weights.area
-        return weights.spread(values), around + float(np.einsum("c,c", values, weights.uncovered))
+        return weights, values, around
 
     def _judge_blanks(self, values: np.ndarray, label: str) -> None:
         """Of the unsound values on the met's grid, refuses those that are no declared blanks."""

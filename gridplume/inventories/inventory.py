@@ -14,7 +14,8 @@ from gridplume.errors import InputError, warn
 from gridplume.geo.grid import Grid
 from gridplume.inventories.fields import Amounts, Field, InventoryReading
 from gridplume.inventories.files import find_files
-from gridplume.inventories.options import Sector
+from gridplume.inventories.fire_power import Burn, PowerField
+from gridplume.inventories.options import POWER, Sector
 from gridplume.machine import usable_cores
 from gridplume.sources import TemporalFactors
 from gridplume.sources.temporal import shares, solar_offsets
@@ -68,6 +69,8 @@ class SectorEmissions:
         The flat index of the met's cell at each place that emits during the job.
     points
         Those places' longitudes and latitudes, for point sources. None for a map.
+    burns
+        For a sector with a `power`, the fires of each record.
     """
 
     def __init__(
@@ -80,6 +83,7 @@ class SectorEmissions:
         points: bool,
     ) -> None:
         self.name, self.sector, self._fields = name, sector, fields
+        self.burns: list[Burn] = []
         self.pollutants = {field.pollutant: field.unit for field in fields}
         related = [(whole, part) for whole, parts in sector.subtract.items() for part in parts]
         if any(self.pollutants[field.pollutant] != field.unit for field in fields) or any(
@@ -238,6 +242,10 @@ def read_sectors(
                         fields.append(Field(files, variable, pollutant, sector, reading))
                 for points in (False, True)[: 1 + any(field.has_points for field in fields)]:
                     found.append(SectorEmissions(name, sector, fields, grid, times, points))
+                if sector.power:
+                    reading.hold(files := find_files(sector.paths(POWER)), held)
+                    power = PowerField(files, sector.power, POWER, sector, reading)
+                    found[-1].burns = power.burns(times)
             except InputError as error:
                 raise InputError(f"[sectors.{name}] {error}") from None
     reading.warn_of_unread()

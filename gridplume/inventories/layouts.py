@@ -9,10 +9,13 @@ import numpy as np
 
 from gridplume.errors import InputError
 from gridplume.inventories.bundled import treatment_of
+from gridplume.inventories.options import POWER
 from gridplume.inventories.tno import CATEGORY, SourceList
 from gridplume.inventories.values import read_numbers, read_texts
 from gridplume.io.containers import Container
 
+# The one layout that is not of man-made emissions, and so may go beside any other.
+FIRES = "GFAS"
 _EDGAR_GROUPS = (
     "POWER_INDUSTRY|IND_COMBUSTION|IND_PROCESSES|BUILDINGS|TRANSPORT|AGRICULTURE|FUEL_EXPLOITATION"
     "|WASTE"
@@ -162,6 +165,17 @@ def _cams_regional(found: Container, file_name: str) -> Iterator[Entry]:
             yield Entry(category, re.sub(r"_(ff|bf)$", "", name), name, (CATEGORY, category))
 
 
+def _gfas(found: Container, _: str) -> Iterator[Entry]:
+    """Its NOx is as NO. The fuel and the carbon that burn are no emissions."""
+    for name in _maps(found):
+        pollutant, unit = name.removesuffix("fire"), found[name].text("units")
+        if name == "frpfire":
+            yield Entry("fires", POWER, name)
+        elif pollutant not in (name, "c", "cr") and unit.startswith("kg"):
+            as_no = f"{unit} as NO" if pollutant == "nox" else None
+            yield Entry("fires", pollutant.replace("pm2p5", "PM25"), name, units=as_no)
+
+
 LAYOUTS: dict[str, Callable[[Container, str], Iterator[Entry]]] = {
     "CAMS-REG": _cams_regional,
     "CAMS-GLOB-ANT": _cams_global,
@@ -169,6 +183,7 @@ LAYOUTS: dict[str, Callable[[Container, str], Iterator[Entry]]] = {
     "EDGAR-monthly": _edgar_groups,
     "EDGAR": _edgar,
     "CEDS": _ceds,
+    FIRES: _gfas,
 }
 
 

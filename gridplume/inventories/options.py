@@ -12,6 +12,8 @@ from gridplume.sources import TemporalFactors
 from gridplume.sources.stack_classes import POWER_PLANTS, bundled_classes
 
 SURFACE = "surface"
+# Where a table by pollutant names the files of a sector's `power`.
+POWER = "power"
 
 
 class Profile(Options):
@@ -41,7 +43,7 @@ class Profile(Options):
 
 
 class Sector(Options):
-    """One sector of a gridded inventory. It takes either `classes` or a `profile`.
+    """One sector of a gridded inventory. It takes `classes`, a `profile` or a `power`.
 
     Examples
     --------
@@ -67,6 +69,11 @@ class Sector(Options):
         None,
         description='Fixed heights: "surface", a bundled profile such as "gnfr-G", or '
         "`{ tops = [20, 92], shares = [0.2, 0.8] }`.",
+    )
+    power: str | None = Field(
+        None,
+        description="Fires, lifted by `sofiev`: the variable with their radiative power, in W m-2 "
+        "or a cell's MW. A table in `path` gives its files as `power`.",
     )
     units: str | dict[str, str] | None = Field(
         None, description="The unit, or each pollutant's, where the file's is missing or wrong."
@@ -105,16 +112,19 @@ class Sector(Options):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if (self.classes is None) == (self.profile is None):
+        if [self.classes, self.profile, self.power].count(None) != 2:
             raise ValueError(
                 'give either classes, as in classes = "power_plants", or a profile, as in '
-                'profile = "surface".'
+                'profile = "surface". For fires give neither, but their power.'
             )
         named = {*self.subtract, *(name for parts in self.subtract.values() for name in parts)}
         named |= set(self.units) if isinstance(self.units, dict) else set()
         if unknown := named - set(self.variables):
             raise ValueError(f"{min(unknown)} is not among the sector's variables.")
-        if isinstance(self.path, dict) and set(self.path) != set(self.variables):
+        if isinstance(self.path, dict) and set(self.path) != {
+            *self.variables,
+            *[POWER] * bool(self.power),
+        }:
             raise ValueError("name the same pollutants in path and in variables.")
         if not all(self.variables.values()):
             raise ValueError("name at least one variable for each pollutant.")
@@ -140,7 +150,7 @@ class Sector(Options):
 
     def slabs(self) -> dict[tuple[float, float], float]:
         """The profile's share between each bottom and top, in m. The surface is (0, 0)."""
-        if self.profile == SURFACE:
+        if self.profile == SURFACE or self.power:
             return {(0.0, 0.0): 1.0}
         if isinstance(self.profile, str):
             return Profile.parse(fixed_profiles()[self.profile]).slabs()

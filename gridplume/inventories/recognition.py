@@ -13,10 +13,11 @@ from typing import Any
 from gridplume.errors import InputError, warn
 from gridplume.inventories.bundled import sector_table, treatment_of
 from gridplume.inventories.files import find_files, open_maps
-from gridplume.inventories.layouts import LAYOUTS, Entry, entries_of
-from gridplume.inventories.options import SURFACE, Sector
+from gridplume.inventories.layouts import FIRES, LAYOUTS, Entry, entries_of
+from gridplume.inventories.options import POWER, SURFACE, Sector
 from gridplume.notices import collect_warnings
 from gridplume.options import suggest
+from gridplume.sources.fires.burns import DAILY_CYCLE
 
 # A pollutant, what it includes, and the name of the rest.
 _NESTED = (("PM10", ("PM25",), "PMC"), ("PM25", ("BC", "OC"), "PMOTHR"))
@@ -38,7 +39,8 @@ def recognise(
     Parameters
     ----------
     paths
-        Files, folders or patterns of CEDS or input4MIPs, EDGAR, HTAP, CAMS-GLOB-ANT or CAMS-REG.
+        Files, folders or patterns of CEDS or input4MIPs, EDGAR, HTAP, CAMS-GLOB-ANT, CAMS-REG
+        or GFAS.
     treated
         Sectors to which the caller gives heights of its own. No warning says that they are unknown.
 
@@ -66,20 +68,22 @@ def recognise(
             )
         for entry in entries:
             found[layout, re.sub(r"\W+", "_", entry.sector)].append((file.path, entry))
-    _refuse_double_counting(found)
+    _refuse_double_counting({key: own for key, own in found.items() if key[0] != FIRES})
     present = {entry.pollutant for own in found.values() for _, entry in own}
     rests = {whole: rest for whole, parts, rest in _NESTED if present.intersection(parts)}
     several = len({layout for layout, _ in found}) > 1
     sectors = {}
     for (layout, name), own in found.items():
         key = f"{layout}_{name}" if several else name
-        if treatment_of(name) is None and key not in treated:
+        if treatment_of(name) is None and key not in treated and layout != FIRES:
             warn(
                 f"The sector {key} is not in the bundled table, so it is released at the surface "
                 "with no daily cycle. To change that, give it `classes` or a `profile` under its "
                 "name in [sectors]."
             )
-        sectors[key] = Sector.parse(_maps(name, own, rests) | _treatment(name), f"[sectors.{key}]")
+        maps = _maps(name, own, rests)
+        settings = _of_fires(maps, own[0][0]) if layout == FIRES else maps | _treatment(name)
+        sectors[key] = Sector.parse(settings, f"[sectors.{key}]")
     return sectors
 
 
@@ -96,7 +100,8 @@ def completed(given: Mapping[str, Any], paths: Iterable[str | os.PathLike[str]])
                 f"[sectors.{pattern}] has no path, and --inventory has no such sector. "
                 + suggest(pattern, known)
             )
-        replaced = {"classes", "profile"} if own.keys() & {"classes", "profile"} else set()
+        heights = {"classes", "profile", "power"}
+        replaced = heights if own.keys() & heights else set()
         for name in names:
             base = sectors.get(name, known[name])
             base = base.model_dump(exclude_unset=True) if isinstance(base, Sector) else base
@@ -162,6 +167,19 @@ def _maps(name: str, found: _Found, rests: Mapping[str, str]) -> dict[str, Any]:
 def _one_or_list(values: Iterable[Any]) -> Any:
     first, *others = values
     return [first, *others] if others else first
+
+
+def _of_fires(settings: dict[str, Any], file: Path) -> dict[str, Any]:
+    """The power, which was gathered like a pollutant, takes its own key."""
+    power = settings["variables"].pop(POWER.upper(), None)
+    if not (power and settings["variables"]):
+        raise InputError(
+            f"{file} is of GFAS, whose fires need both their radiative power (frpfire) and their "
+            "emissions (such as cofire). Add the file with those that it lacks to --inventory."
+        )
+    if isinstance(settings["path"], dict):
+        settings["path"][POWER] = settings["path"].pop(POWER.upper())
+    return settings | {"power": power, "factors": {"hour": DAILY_CYCLE}, "solar_time": True}
 
 
 def _treatment(name: str) -> dict[str, Any]:

@@ -38,6 +38,9 @@ class Stamps(NamedTuple):
     bounds: np.ndarray | None = None
     period: str | None = None
     any_year: bool = False
+    # GFAS gives no bounds. A lone record is a day's, and a `valid_time` is its record's end.
+    of_fires: bool = False
+    at_end: bool = False
 
 
 def time_dimension(found: Container, name: str) -> str | None:
@@ -63,8 +66,13 @@ def read_stamps(found: Container, name: str, dim: str | None) -> Stamps | None:
         said = f"{found.attrs.get('frequency', '')} {Path(found.label).name}"
         word = re.search(r"^(mon|yr)\b|_(month|year)ly", said)
         period = word and ("month" if "mon" in word[0] else "year")
+        calendar, of_fires = (
+            calendar.replace("proleptic_gregorian", "standard"),
+            name.endswith("fire"),
+        )
+        at_end = of_fires and dim == "valid_time"
         return Stamps(
-            found.label, times, calendar.replace("proleptic_gregorian", "standard"), bounds, period
+            found.label, times, calendar, bounds, period, of_fires=of_fires, at_end=at_end
         )
     size, (year, month) = found.sizes[dim] if dim else 1, _named_date(found, name)
     if dim == "TSTEP" and "TFLAG" in found and found.attrs.get("TSTEP"):
@@ -183,6 +191,9 @@ class Timeline:
                     whole = self._around(span.mean(), period)
                     span[:] = whole if np.abs(whole - span).max() <= DAY else span
             return spans
+        step = step or (DAY if file.of_fires else None)
+        if step and step <= DAY and file.at_end:
+            return file.times[:, None] + [-step, 0]
         period = file.period if step is None or step >= _LENGTHS["month"][0] else None
         if step is None:
             period = period or (unit_period if unit_period == "month" else "year")

@@ -23,6 +23,9 @@ def read_numbers(
                 values[np.isin(stored, marks.astype(stored.dtype))] = np.nan
     if is_packed:
         values = values * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0)
+        # Packing gives a zero back only to within rounding, and perhaps below zero.
+        if stored.dtype.kind in "iu" and attrs.get("add_offset", 0):
+            values = np.where(np.abs(values) < abs(attrs.get("scale_factor", 1)) / 4, 0.0, values)
     return values
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from gridplume.constants import HOUR
 from gridplume.sources import burning
+from gridplume.sources.temporal import as_times
 from gridplume.store.blocks import BlockLayout
 
 # A chunk is stored whole if one of its sources burns, so chunks are narrow.
@@ -44,14 +45,20 @@ def _days(times: np.ndarray) -> list[slice]:
     return list(starmap(slice, pairwise([*firsts.tolist(), len(times)])))
 
 
+def burns_of(store: xr.Dataset) -> xr.Dataset:
+    """All that `alive_in` needs of a store, loaded and quick to select from."""
+    edges = [name for name in ("fire_start", "fire_end") if name in store.variables]
+    burns = {name: ("source", as_times(store.variables[name].values)) for name in edges}
+    return xr.Dataset(burns, {"source": range(store.sizes["source"])})
+
+
 def parts_to_read(store: xr.Dataset) -> Iterator[tuple[slice, np.ndarray]]:
     """Runs of a store's times, short enough to load, and the sources that burn on their day."""
     times, count = store["time"].values, store.sizes["source"]
-    edges = [name for name in ("fire_start", "fire_end") if name in store.variables]
-    burns = xr.Dataset({name: store.variables[name].compute() for name in edges})
+    burns = burns_of(store)
     of_one = max(store[name].size for name in store.data_vars) // (count * len(times))
     for day in _days(times):
-        alive = alive_in(burns, times[day]) if edges else np.arange(count)
+        alive = alive_in(burns, times[day])
         step = max(1, _VALUES_AT_ONCE // (of_one * max(len(alive), 1)))
         for start in range(day.start, day.stop, step):
             yield slice(start, min(start + step, day.stop)), alive

@@ -1,6 +1,6 @@
 """The work of one task: compute a block, write it, and only then mark it as done."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class Filler:
     def _compute_burning(self, reader: MetReader, block: Block) -> tuple[dict[str, Any], Tally]:
         own, alive = block.region["source"], alive_in(self.job.sources, reader.times)
         # Stacks of other blocks may be the neighbours of this one's.
-        job = replace(self.job, sources=self.job.sources.isel(source=alive))
+        job = self.job.only(alive)
         span = slice(*np.searchsorted(alive, [own.start, own.stop]))
         places = alive[span] - own.start
         results: dict[str, Any] = {}

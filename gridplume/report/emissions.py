@@ -53,7 +53,7 @@ class JobEmissions:
             self.grid, self.land = inputs.met.grid, inputs.met.land_fraction()
             self.sectors = {each.name: each.sector for each in inputs.sectors or []}
             self.has_plumes = "stacks" in inputs.runs or any(
-                s.classes for s in self.sectors.values()
+                s.classes or s.power for s in self.sectors.values()
             )
             self.solar = solar and self.grid.longitude is not None
             # By pollutant and unit, the mean rate in each cell.

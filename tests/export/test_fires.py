@@ -1,5 +1,7 @@
 """Fires in exports: CMAQ's own fire rise, and a cost that follows the hours that burn."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,3 +134,31 @@ def test_a_dropped_fire_is_in_the_balance(season, tmp_path):
     result = gridplume.emit(job, to="netcdf", out=tmp_path / "out", end="2020-07-02T23")
     balance = result.balance.table().loc["CO", ["input", "written", "outside", "dropped"]]
     assert_allclose(balance.tolist(), [21, 18, 1, 2], 1e-5)
+
+
+def test_a_fire_between_two_records_rises_and_interpolating_stores_it(tmp_path):
+    table = stacks([(2, 3)])[["id", "longitude", "latitude"]]
+    table[["start", "end", "frp [MW]", "CO [kg]"]] = "2020-07-01 01:00", "2020-07-01 02:00", 300, 5
+    job = {"met": write_wrfout(tmp_path / "met", hours=3, step=3, levels=20), "scheme": "sofiev"}
+    with pytest.warns(gridplume.GridplumeWarning, match="every hour a plume, use --interpolate"):
+        result = gridplume.emit(job, sources=table, to="wrfchem", out=tmp_path / "a")
+    assert result.balance.table().loc["CO", ["written", "missing"]].tolist() == pytest.approx(
+        [5, 0]
+    )
+    always = gridplume.plume_rise(job["met"], table.iloc[:, [0, 1, 2, 5]], "sofiev", layers="met")
+    column = read(result.files[1], "E_CO")[0, :, 2, 3]
+    shares = always["layer_fraction"].values[0, 0, : len(column)]
+    assert_allclose(column / column.sum(), shares, atol=1e-5)
+    job["met"] = {"paths": job["met"], "interpolate": True}
+    summary = gridplume.run(job, sources=table, out=tmp_path / "b")
+    assert (summary.plumes, summary.missing) == (1, 0)
+
+
+def test_profiles_count_the_hours_that_burn(season, tmp_path):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        table = pd.read_csv(gridplume.emit(season, to="profiles", out=tmp_path).files[0])
+    assert not any("missing" in str(each.message) for each in caught)
+    assert len(table) == 11 * 24 and (table["plumes"] == 1).all()
+    bottom = xr.open_zarr(tmp_path / "plumes/stacks.zarr")["plume_bottom"].values.T
+    bottom = bottom[np.isfinite(bottom)]
+    assert_allclose(table["0-20 m"], 0.1 * 20 / bottom, rtol=1e-5)

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from gridplume.errors import warn
+from gridplume.export.emissions.fire_maps import FireMap
 from gridplume.export.emissions.gridded import GriddedEmissions, hours_of, open_sectors
 from gridplume.export.emissions.releases import Emissions, Extent, Rates, Releases
 from gridplume.export.emissions.species import common_pollutants
@@ -31,14 +32,17 @@ def emission_parts(inputs: Inputs) -> list[Emissions]:
         hours = hours[inputs.in_period(hours, first, options.end)]
         inputs.sectors = open_sectors(options, inputs.met.grid, hours)
     classes = inputs.runs.get("classes", inputs)
-    gridded = GriddedEmissions(inputs.sectors, classes)
+    others = [each for each in inputs.sectors if not each.sector.power]
+    gridded: list[Emissions] = [GriddedEmissions(others, classes)] if others else []
+    fires = inputs.runs.get("fires")
+    gridded += [FireMap(each, inputs, fires) for each in inputs.sectors if each.sector.power]
     if stacks is None or not (own := list(stacks.record.inputs["pollutants"])):
-        return [gridded]
-    are_classes = stacks is classes and (gridded.releases.source >= 0).any()
+        return gridded
+    are_classes = stacks is classes and (gridded[0].releases.source >= 0).any()
     if are_classes or "longitude" not in stacks.sources:
         warn_of_class_emissions(own)
-        return [gridded]
-    return [StackEmissions(stacks, options.factors), gridded]
+        return gridded
+    return [StackEmissions(stacks, options.factors), *gridded]
 
 
 def warn_of_class_emissions(pollutants: list[str]) -> None:

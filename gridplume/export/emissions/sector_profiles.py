@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridplume.constants import HOUR
 from gridplume.export.emissions.combined import emission_parts
 from gridplume.export.emissions.gridded import GriddedEmissions
-from gridplume.export.emissions.layers import fixed_layers
-from gridplume.export.emissions.releases import Releases
+from gridplume.export.emissions.layers import Layers, fixed_layers
+from gridplume.export.emissions.releases import Emissions, Releases
 from gridplume.export.inputs import Inputs
 from gridplume.export.schedule import Hour
 
@@ -36,10 +37,20 @@ class SectorLayers:
         self._parts, self._shape = emission_parts(inputs), inputs.met.grid.shape
         self._layers = [fixed_layers(inputs, part.releases, tops) for part in self._parts]
         self.tops = tops[: self._layers[0].count]
+        self._has_fires = "stacks" in inputs.runs and inputs.runs["stacks"].has_fires
+        self._last: tuple = None, list(zip(self._parts, self._layers, strict=True))
+
+    def _of_day(self, day: np.datetime64) -> list[tuple[Emissions, Layers]]:
+        """The parts with only the fires that burn on the day, and their layers."""
+        if (last := self._last)[0] != day and self._has_fires:
+            parts = [part.during(day + np.arange(24) * HOUR)[0] for part in self._parts]
+            pairs = zip(parts, self._layers, strict=True)
+            self._last = last = day, [(part, layers.over(part.releases)) for part, layers in pairs]
+        return last[1]
 
     def at(self, hour: Hour) -> Iterator[Group]:
         """A missing plume is at the stack's height, as in a model's files."""
-        for part, layers in zip(self._parts, self._layers, strict=True):
+        for part, layers in self._of_day(hour.day):
             shares = np.zeros((layers.count + 1, len(part.releases)), np.float32)
             for some, fractions, above in layers.fractions(part.extent(hour), hour):
                 shares[: len(fractions), some], shares[-1, some] = fractions, above

@@ -13,13 +13,14 @@ import pandas as pd
 from gridplume.constants import HOUR
 from gridplume.errors import InputError, warn
 from gridplume.export.emissions.layers import Layers, fixed_layers, met_layers, stored_tops
-from gridplume.export.emissions.releases import Releases
+from gridplume.export.emissions.releases import Extent, Releases
 from gridplume.export.emissions.sector_profiles import SectorLayers
 from gridplume.export.inputs import Inputs
 from gridplume.export.schedule import Hour
 from gridplume.export.targets.csv import save_tables
 from gridplume.export.writer import Output, Writer
 from gridplume.io.output import Files
+from gridplume.pipeline.burning import alive_in, burns_of
 from gridplume.sources.temporal import solar_offsets
 from gridplume.text import first_few
 
@@ -39,7 +40,7 @@ class Profiles(Writer):
         if not options.has_sectors:
             if options.by:
                 warn("The setting 'by' does nothing without [sectors]: each row has its own hour.")
-            _hours_ahead(inputs, releases := _plumes_of(inputs, range(1)))
+            _hours_ahead(inputs, releases := _plumes_of(inputs, np.arange(1)))
             _layers(inputs, releases)
             return
         if options.layers == "met":
@@ -107,20 +108,27 @@ def _emiproc_table(sums: Mapping[tuple[str, str], np.ndarray], tops: list[float]
 
 
 def _tables(inputs: Inputs) -> Iterator[pd.DataFrame]:
-    layers, names = _layers(inputs, _plumes_of(inputs, range(1)))
-    count, cells = len(inputs.ids), int(np.prod(inputs.heights.shape[2:]))
+    layers, names = _layers(inputs, _plumes_of(inputs, np.arange(1)))
+    burns, cells = burns_of(inputs.store), int(np.prod(inputs.heights.shape[2:]))
     size = max(BLOCK_VALUES // max(24 * (layers.count + 2), cells), 1)
     missing = 0
     for month, group in groupby(sorted(inputs.records, key=_month), _month):
         hours = list(group)
-        for first in range(0, count, size):
-            block = range(first, min(first + size, count))
-            releases = _plumes_of(inputs, block)
-            own, ahead = layers.over(releases), _hours_ahead(inputs, releases)
+        alive = alive_in(burns, np.array([hour.time for hour in hours]))
+        for first in range(0, len(alive) or 1, size):  # with no fire, still the header
+            block = alive[first : first + size]
             # For each source and hour of day: the layers' sums, the share folded, and the count.
             sums = np.zeros((layers.count + 2, len(block) * 24))
-            missing += sum(_add(sums, inputs, releases, own, hour, ahead) for hour in hours)
-            yield _table(sums, inputs.ids[first : block.stop], month, names)
+            own, made_for = burns.isel(source=block), block[:0]
+            for hour in hours:
+                if not len(burning := alive_in(own, np.array([hour.time]))):
+                    continue
+                if not np.array_equal(burning, made_for):
+                    releases, made_for = _plumes_of(inputs, block[burning]), burning
+                    over, ahead = layers.over(releases), _hours_ahead(inputs, releases)
+                    rows = np.repeat(burning, cells)
+                missing += _add(sums, rows, inputs.extent(releases, hour), over, hour, ahead)
+            yield _table(sums, inputs.ids[block], month, names)
     if missing:
         warn(f"{missing:,} plumes are missing for want of met, and are left out of the means.")
 
@@ -140,14 +148,14 @@ def _month(hour: Hour) -> int:
     return int(hour.text("%m"))
 
 
-def _plumes_of(inputs: Inputs, sources: range) -> Releases:
+def _plumes_of(inputs: Inputs, sources: np.ndarray) -> Releases:
     if inputs.record.mode == "grid":
         shape = (len(sources), *inputs.heights.shape[2:])
         source, row, column = np.indices(shape, np.int32).reshape(3, -1)
-        return Releases(source + sources.start, row, column)
-    index = np.arange(sources.start, sources.stop)
-    row, column = (inputs.store[f"cell_{name}"].values[index] for name in ("row", "column"))
-    return Releases(index, row.astype(int), column.astype(int))
+        return Releases(sources[source], row, column)
+    cells = (inputs.store.variables[f"cell_{name}"].load() for name in ("row", "column"))
+    row, column = (each.values[sources] for each in cells)
+    return Releases(sources, row.astype(int), column.astype(int))
 
 
 def _hours_ahead(inputs: Inputs, releases: Releases) -> np.ndarray:
@@ -165,19 +173,17 @@ def _hours_ahead(inputs: Inputs, releases: Releases) -> np.ndarray:
 
 def _add(
     sums: np.ndarray,
-    inputs: Inputs,
-    releases: Releases,
+    rows: np.ndarray,
+    extent: Extent,
     layers: Layers,
     hour: Hour,
     ahead: np.ndarray,
 ) -> int:
-    """Add one record's plumes, and return how many it lacks."""
-    extent = inputs.extent(releases, hour)
+    """Add one record's plumes, and return how many it lacks. `rows` has each one's source."""
     clock = (hour.time - hour.day) / np.timedelta64(1, "h")
     for part, fractions, above in layers.fractions(extent, hour):
         known = ~extent.missing[part]
-        source = releases.source[part] - releases.source[0]
-        slots = (source * 24 + np.floor(clock + ahead[part]).astype(int) % 24)[known]
+        slots = (rows[part] * 24 + np.floor(clock + ahead[part]).astype(int) % 24)[known]
         for total, values in [*zip(sums, fractions, strict=False), (sums[-2], above)]:
             np.add.at(total, slots, values[known].astype(float))
         np.add.at(sums[-1], slots, 1.0)
