@@ -83,7 +83,7 @@ class Run(FinishedRun):
         return Extent(*edges, np.isnan(centre), np.zeros_like(rise))
 
     def _add_unstored(self, values: list[np.ndarray], releases: Releases, hour: Hour) -> None:
-        """A fire that burns in the hour, and not at the hour's record, rises in that record's met."""
+        """A fire that burns in the hour, but not at its record, rises in that record's met."""
         lacking, time = np.flatnonzero(np.isnan(values[0])), np.array([hour.time])
         edges = (self.store.variables[f"fire_{edge}"].load() for edge in ("start", "end"))
         start, end = (edge.values[releases.source[lacking]] for edge in edges)

@@ -121,10 +121,8 @@ class Sector(Options):
         named |= set(self.units) if isinstance(self.units, dict) else set()
         if unknown := named - set(self.variables):
             raise ValueError(f"{min(unknown)} is not among the sector's variables.")
-        if isinstance(self.path, dict) and set(self.path) != {
-            *self.variables,
-            *[POWER] * bool(self.power),
-        }:
+        read = {*self.variables, POWER} if self.power else set(self.variables)
+        if isinstance(self.path, dict) and set(self.path) not in (read, read | {POWER}):
             raise ValueError("name the same pollutants in path and in variables.")
         if not all(self.variables.values()):
             raise ValueError("name at least one variable for each pollutant.")

@@ -71,7 +71,7 @@ class Filler:
     def _compute(
         self, job: Job, reader: MetReader, spans: dict[str, slice]
     ) -> dict[str, np.ndarray]:
-        region = {"sources": spans["source"]}
+        region: dict[str, Any] = {"sources": spans["source"]}
         if "y" in spans:
             region["rows"] = spans["y"]
         n_times = len(reader.times)

@@ -136,7 +136,7 @@ class FinishedRun:
         )
         if not may_be_reread(self.store, self.record, sources):
             raise InputError(
-                f"{changed}. Name the originals with {flags}, or run again with these."
+                f"{changed}. Name the originals with {flags}, or run again with --overwrite."
             )
         changed += ", or the release that made it read them otherwise"
         if reason := self._other_plumes(sources):
@@ -170,7 +170,7 @@ class FinishedRun:
         if self._is_cut:
             raise InputError(
                 f"{self.path} has been cut from a larger store, so it no longer fits its met. "
-                "Export the original, or run again with --window."
+                "Export the original, or run its job again with --window."
             )
         reader = self._open_met()
         inputs, changes = self.record.inputs, []
@@ -184,7 +184,7 @@ class FinishedRun:
         if changes:
             raise InputError(
                 f"The met is not what {self.path} was made from: {'; '.join(changes[:3])}. "
-                "Name the original files with --met, or run again."
+                "Name the original files with --met, or run again with --overwrite."
             )
         return reader
 

@@ -66,7 +66,7 @@ def _plumes(inputs: Inputs) -> Plumes | None:
     if "scheme" in inputs.store.dims:
         lacks = "the store holds several schemes. Choose one with --scheme"
     elif "effective_height" not in inputs.store:
-        lacks = "the store has no effective_height. Run again with --overwrite, and it among --variables"
+        lacks = "the store has no effective_height. Add it to --variables, and run with --overwrite"
     elif not options.has_sectors and "longitude" not in inputs.sources:
         lacks = "the sources have no coordinates. Give a gridded inventory as [sectors]"
     elif not options.has_sectors and inputs.record.mode == "grid":

@@ -1,5 +1,6 @@
 """The columns that make a table's rows fires: power, heat, area, start and end."""
 
+import json
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, timedelta
@@ -40,7 +41,11 @@ _WITH_PLAIN_NAMES = FIRE_COLUMNS | {
 HOURLY_FIRE_COLUMNS = {key: _WITH_PLAIN_NAMES[key] for key in ("fire_power", "fire_heat")}
 # The unit of a total for the whole burn
 _TOTALS = {"fire_heat": "J", "fire_area": "m2"}
-_EXAMPLES = {"fire_power": "MW", "fire_heat": "BTU/day", "fire_area": "ha"}
+_EXAMPLES = {
+    "fire_power": ("MW", "W"),
+    "fire_heat": ("MW", "BTU/day", "GJ"),
+    "fire_area": ("ha", "acre", "km2/day"),
+}
 # What a spreadsheet or a DataFrame adds to a date
 MIDNIGHT = r" 00:00:00(\.0*)?$"
 _HAS_CLOCK = r":|\d{9}|[T_]\d|(\d{4}|[-./]\d\d?) +\d|[AP]M$"
@@ -76,9 +81,10 @@ def fire_fields(table: Table, options: SourceOptions, *, known: bool) -> dict[st
 
 
 def refuse_unitless(table: Table, key: str, header: str) -> None:
-    remedy = setting(f'units = {{ {key} = "{_EXAMPLES[key]}" }}')
+    remedy = setting(f'units = {{ {json.dumps(header, ensure_ascii=False)} = "its unit" }}')
     table.problems.add(
-        f"column {quoted(header)} has no unit. Put it in the header, or set it as in {remedy}."
+        f"column {quoted(header)} has no unit, such as {' or '.join(_EXAMPLES[key])}. Put it in "
+        f"the header, or set {remedy}."
     )
 
 

@@ -52,7 +52,8 @@ class StackColumns:
         if not len(steps) or not np.array_equal(steps[1:], steps[:-1], equal_nan=True):
             raise InputError(
                 f"{self.path}: {name} is not one value for each stack, the same at every step. "
-                f"Give values that vary as a long table, in {setting('hourly')}."
+                "Save the file with only its first step, and give values that vary as a long "
+                f"table, in {setting('hourly')}."
             )
         return steps[0]
 

@@ -63,6 +63,7 @@ def read_stack_table(
         options = options.model_copy(update={"columns": own})
     with_fires = fires.fire_fields(table, options, known=adapt_if_published(table))
     fields = with_fires or FIELDS
+    unmatched -= fields.keys() & fires.FIRE_COLUMNS.keys()
     found = _find_columns(table, fields, options)
     if with_fires and "id" not in found and not options.id_columns and "id" not in options.columns:
         options = options.model_copy(update={"ids": "row"})

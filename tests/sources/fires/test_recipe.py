@@ -13,7 +13,7 @@ from tests.builders.wrf import write_wrfout
 
 def test_the_recipe(tmp_path, monkeypatch):
     page = (Path(__file__).parents[3] / "docs/fires.md").read_text(encoding="utf-8")
-    blocks = dict(re.findall(r"(?s)```(\w+)\n(.*?)```", page))
+    blocks = dict(re.findall(r"(?s)```(\w+)\n(.*?)```", page.partition("## Tables")[0]))
     monkeypatch.chdir(tmp_path)
     write_wrfout("wrf", hours=3, levels=14)
     Path("fires.csv").write_text(blocks["csv"], encoding="utf-8")

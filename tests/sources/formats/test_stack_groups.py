@@ -124,4 +124,6 @@ def test_camx_point_files(tmp_path, refusal):
     assert model_species(sources) == ["NO"]
     rates = emission_rates(sources, hours("2020-01-01T08", 48)).ravel()
     assert rates == pytest.approx([*range(24)] * 2)
-    assert "other stacks" in refusal(first, hourly=day(2020002, 0))
+    other = day(2020002, 0)
+    assert "List both in `path`" in refusal(first, hourly=other)
+    assert read_sources([first, other]).longitude.values == pytest.approx([-118, -97], abs=1e-4)
