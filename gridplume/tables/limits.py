@@ -8,6 +8,14 @@ MAX_TEXT_BYTES = 20 * 10**9
 MAX_WORKBOOK_BYTES = 2 * 10**9
 
 
+def check_columns(origin: object, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{origin} has more than the limit of {MAX_COLUMNS:,} columns. "
+            "Check that the file is a table."
+        )
+
+
 def check_rows(origin: object, rows: int, limit: int | None) -> None:
     if limit is not None and rows > limit:
         raise InputError(

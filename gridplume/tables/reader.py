@@ -51,7 +51,7 @@ def read_table(
     elif kind == "excel":
         table = _read_workbook(path, fields, sheet, sheet_is_a_setting)
     elif kind == "gis":
-        table = gis.read_features(path, sheet, max_rows)
+        table = gis.read_features(TextFile(path, encoding), sheet, max_rows)
     elif kind == "netcdf":
         raise InputError(
             f"{path} is a NetCDF file, not a table. Give a CSV, Excel or Parquet file."
@@ -60,6 +60,7 @@ def read_table(
         table = _read_text(TextFile(path, encoding), fields, max_rows)
     table.decimal, table.missing_markers = decimal, missing_markers
     limits.check_rows(table.origin, len(table), max_rows)
+    limits.check_columns(table.origin, len(table.headers))
     _drop_rows_without_data(table)
     _merge_units_row(table, fields)
     if not len(table):
@@ -154,11 +155,7 @@ def _find_separator(lines: list[str], fields: Mapping[str, Field]) -> tuple[str,
 def _read_header(lines: list[bytes], line: int, separator: str, origin: str) -> tuple[list, int]:
     """The header's names, and the number of lines that it takes."""
     _, cells = next(delimited.csv_rows(b"\n".join(lines) + b"\n", line, separator, origin))
-    if len(cells) > limits.MAX_COLUMNS:
-        raise InputError(
-            f"{origin} has more than the limit of {limits.MAX_COLUMNS:,} columns. "
-            "Check that the file is a table."
-        )
+    limits.check_columns(origin, len(cells))
     headers = [" ".join(cell.split()) for cell in cells] or [""]
     headers[0] = headers[0].lstrip("# ")
     return headers, 1 + sum(cell.count("\n") for cell in cells)

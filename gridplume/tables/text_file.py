@@ -24,12 +24,8 @@ TEXT_KINDS = ("text", "zip", "gzip")
 _TABLE_KINDS = dict.fromkeys(NETCDF, "netcdf") | {
     kind: kind for kind in ("parquet", "zip", "gzip", "old excel")
 }
-# A shapefile, a GeoPackage, and GeoJSON
-_GIS = re.compile(
-    rb"\0\0\x27\x0a|SQLite format 3\0"
-    rb'|(?:\xef\xbb\xbf)?\s*\{.*"(?:Feature(?:Collection)?|features)"',
-    re.DOTALL,
-)
+SHAPEFILE, GEOPACKAGE = b"\0\0\x27\x0a", b"SQLite format 3\0"
+_GEOJSON = re.compile(r'\ufeff?\s*\{.*"(?:Feature(?:Collection)?|features)"', re.DOTALL)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_ASCII = re.compile("[^\0-\x7f]")
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -64,19 +60,36 @@ def file_kind(path: Path) -> str:
             raise InputError(f"{path} is a pipe or a device. Save the table to a file first.")
         kind = _TABLE_KINDS.get(signature(path), "text")
         members = []
-        if kind == "text" and _GIS.match(first_bytes(path)):
-            return "gis"
         if kind == "zip":
             with zipfile.ZipFile(path) as archive:
-                members = archive.namelist()
+                members = [member.filename for member in zipped_files(archive)]
     if kind == "old excel" or "content.xml" in members or "xl/workbook.bin" in members:
         raise InputError(
             f"{path} is an .xls, .xlsb or .ods workbook, or has a password. "
             "Save it as .xlsx or CSV."
         )
-    if any(name.lower().endswith(".shp") for name in members):
+    if any(name.lower().endswith((".shp", ".gpkg")) for name in members):
         return "gis"
-    return "excel" if "xl/workbook.xml" in members else kind
+    if "xl/workbook.xml" in members:
+        return "excel"
+    if kind in TEXT_KINDS and len(members) < 2:
+        with named_failures(path), ExitStack() as stack:
+            start = TextFile(path).open(stack).read(4096)
+        text = start.decode(_marked_encoding(start) or "latin-1", "replace")
+        if path.suffix.lower() in (".dbf", ".shx") and b"\0" in start:
+            raise InputError(f"{path} is a part of a shapefile. Name the .shp file beside it.")
+        if start.startswith((SHAPEFILE, GEOPACKAGE)) or _GEOJSON.match(text):
+            return "gis"
+    return kind
+
+
+def zipped_files(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """Without folders, and what macOS adds."""
+    return [
+        member
+        for member in archive.infolist()
+        if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX")
+    ]
 
 
 def first_bytes(path: Path) -> bytes:
@@ -121,9 +134,14 @@ class TextFile:
             self.ends_with_newline = rest.endswith(b"\r")
             yield line, self._tidy(rest + b"\n", line)
 
+    def whole(self) -> bytes:
+        """All of a text whose lines do not matter, and may be of any length."""
+        return self._as_utf8(b"".join(self._chunks(BLOCK_BYTES)))
+
     def _chunks(self, size: int) -> Iterator[bytes]:
+        file_kind(self.path)  # It refuses pipes and old workbooks.
         with named_failures(self.path), ExitStack() as stack:
-            file, packed = self._open(stack), self.path.stat().st_size
+            file, packed = self.open(stack), self.path.stat().st_size
             chunk = file.read(size)
             encoding = _marked_encoding(chunk) or self.encoding
             decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
@@ -142,18 +160,15 @@ class TextFile:
                     "another encoding. Save it again as UTF-8."
                 ) from None
 
-    def _open(self, stack: ExitStack) -> IO[bytes] | Any:
-        kind = file_kind(self.path)
+    def open(self, stack: ExitStack) -> IO[bytes] | Any:
+        """The unpacked bytes."""
+        kind = signature(self.path)
         if kind == "gzip":
             return stack.enter_context(gzip.open(self.path))
         if kind != "zip":
             return stack.enter_context(self.path.open("rb"))
         archive = stack.enter_context(zipfile.ZipFile(self.path))
-        members = [
-            member
-            for member in archive.infolist()
-            if not member.filename.endswith("/") and not member.filename.startswith("__MACOSX")
-        ]
+        members = zipped_files(archive)
         if len(members) != 1 or members[0].flag_bits & 1:
             raise InputError(
                 f"{self.path} is a zip archive of {listed(m.filename for m in members)}. Only an "
@@ -168,6 +183,9 @@ class TextFile:
         if b"\r" in block:
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         self._check_lines(block, line)
+        return self._as_utf8(block)
+
+    def _as_utf8(self, block: bytes) -> bytes:
         if block.isascii():
             return block
         try:

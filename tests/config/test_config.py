@@ -1,3 +1,4 @@
+import re
 import shutil
 from datetime import datetime
 from pathlib import Path
@@ -108,6 +109,37 @@ def test_a_broken_line_is_shown_with_its_remedy(config, line, hint):
     config.write_text(f"workers = 1\n{line}\nout = 'o'", encoding="utf-8")
     with pytest.raises(InputError, match=rf"(?s)run\.toml.*{hint}"):
         read_toml(config)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice", "mended", "found"),
+    [
+        ("keep_bits = 9\nmet = 'm'", r"as (\S+)\.$", "{} = 9\nmet = 'm'", "keep_bits=9"),
+        (
+            "met = 'm'\n[store]\nworkers = 3",
+            "'(.*)' belongs at the top",
+            "met = 'm'\n{} = 3",
+            "workers=3",
+        ),
+        ("", 'or (met = "PATH")', "{}", "PATH"),
+        (r'met = "C:\temp\new"', "single quotes()", r"met = 'C:\temp\new'", r"temp\\new"),
+        ("met: wrf", 'write key (= "text")', "met {}", "text"),
+    ],
+)
+def test_advice_is_followed(config, text, advice, mended, found):
+    config.write_text(f"sources = 's.csv'\n{text}")
+    with pytest.raises(InputError, match=advice) as caught:
+        load_config(config)
+    offered = re.search(advice, str(caught.value))[1]
+    config.write_text(f"sources = 's.csv'\n{mended.format(offered)}")
+    assert found in repr(load_config(config))
+
+
+def test_the_offered_assignment_works():
+    with pytest.raises(InputError) as caught:
+        parse_assignments(["store"])
+    offered = str(caught.value).split()[-1].rstrip(".")
+    assert load_config(LEAST, *parse_assignments([offered])).store.keep_bits == 12
 
 
 def test_assignments():

@@ -222,3 +222,26 @@ def test_advice_for_a_config_file_is_put_as_a_flag(folder):
     assert "decimal" in said and "--set sources.KEY=VALUE" in said
     assert invoke(f"{command} --set sources.decimal=. --rises rises.csv").exit_code == 0
     assert pd.read_csv("rises.csv").distance[2] == 1500
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key", "value"),
+    [
+        ("wind_speed", {"wind": 5, "u": 9}, "columns.wind_speed", "wind"),
+        ("observed_rise", {"rise [pieds]": 158 / 0.3048}, "units.observed_rise", "ft"),
+        ("exit_velocity", {"flow [Nm3/s, 3% O2]": 1}, "Nm3/s", {"flow [Nm3/s]": 255.4}),
+    ],
+)
+def test_the_readers_advice_holds_for_observations(folder, old, new, key, value):
+    """The usual 5 m stack rises 158.0 m."""
+    row = {"stack_height": 100, "stack_diameter": 5, "exit_temperature": 420, "exit_velocity": 20}
+    row |= {"wind_speed": 5, "air_temperature": 290, "observed_rise": 158, "dtheta_dz": 0.01}
+    del row[old]
+    pd.DataFrame([row | new]).to_csv("one.csv", index=False)
+    command = "evaluate one.csv --scheme briggs --out scores.csv"
+    assert key.replace(".", " = { ") in " ".join(invoke(command).stderr.split())
+    if isinstance(value, dict):
+        pd.DataFrame([row | value]).to_csv("one.csv", index=False)
+    else:
+        command += f" --set sources.{key}={value}"
+    assert invoke(command).exit_code == 0 and abs(pd.read_csv("scores.csv")["bias"][0]) < 0.1

@@ -1,7 +1,10 @@
 """Small constructed inventories. Positions are those of SMOKE's manual, counted from 1."""
 
+import shutil
+
 import netCDF4
 import numpy as np
+import pytest
 
 HEADER = "id,stack_height,stack_diameter,exit_temperature,exit_velocity"
 CLEAN = """\
@@ -43,6 +46,24 @@ BLANK_STACK = {"height": "", "diameter": "", "temperature": "", "velocity": ""}
 def write(folder, text, name="stacks.csv", encoding="utf-8"):
     path = folder / name
     path.write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
+    return path
+
+
+def write_points(folder, kind, names=("height", "diam", "temp", "vel"), **options):
+    """Two stacks on the equator at 9° E, as a "shp", "gpkg" or "geojson", or a "zip" of a "shp"."""
+    if kind == "zip":
+        write_points(folder / "inner", "shp")
+        return folder / shutil.make_archive(folder / "points", "zip", folder, "inner")
+    folder.mkdir(parents=True, exist_ok=True)
+    point = b"\x01\x01\0\0\0" + np.array([500_000.0, 0.0]).tobytes()
+    columns = [np.array(["007", "Köln"], object), *np.repeat([[100.0], [5], [420], [20]], 2, 1)]
+    pytest.importorskip("pyogrio.raw").write(
+        path := folder / f"points.{kind}",
+        np.array([point] * 2, object),
+        columns,
+        ["id", *names],
+        **{"crs": "EPSG:32632", "geometry_type": "Point"} | options,
+    )
     return path
 
 

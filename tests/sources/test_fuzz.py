@@ -78,6 +78,15 @@ SEEDS = {
         lambda: ("#ORL\n" + orl_row() + orl_row(place="U 5e5 4e6 17", plant=2)).encode(),
     ),
     "long": ("hourly", LONG.encode),
+    "periods": (
+        "hourly",
+        lambda: b"id,start,end,CO [kg]\n007,2020-03-01 00:00,2020-03-01 05:59,4\n",
+    ),
+    "date parts": ("hourly", lambda: b"id,year,month,day,hour,CO [kg]\n007,2020,3,1,24,4\n"),
+    "stand-ins": (
+        "path",
+        lambda: b"id,height,area [m2],heat [MW],flow [Nm3/h],vel\nA,9,2,1,9e3,\nB,9,,1,9e3,7\n",
+    ),
     "ff10 hourly": ("hourly", lambda: (samples.HOURLY_HEAD + "".join(DAYS)).encode()),
     "ff10 daily": (
         "hourly",
@@ -98,12 +107,46 @@ SEEDS = {
 }
 
 
+def check_usable(sources):
+    assert read_sources(sources) is sources
+    times = hours("2020-03-01", 2)
+    values = [
+        *stack_values(sources, times, quiet=True).values(),
+        emission_rates(sources, times, quiet=True),
+    ]
+    assert all(np.isfinite(array).all() and (array >= 0).all() for array in values)
+
+
+@pytest.mark.parametrize("part", ["shp", "shx", "dbf", "prj", "gpkg", "geojson", "zip"])
+def test_damaged_gis_files(tmp_path, part):
+    path = samples.write_points(tmp_path, part if part in ("gpkg", "geojson", "zip") else "shp")
+    target, chance, refused = path.with_suffix(f".{part}"), random.Random(part), 0
+    original = target.read_bytes()
+    warnings.simplefilter("ignore", GridplumeWarning)
+    for _ in range(CASES // 2):
+        # A shift of the bytes spoils a binary file at once, so half the cases keep their places.
+        data = bytearray(original)
+        for _ in range(1 + len(data) // 500):
+            data[chance.randrange(len(data))] = chance.choice([0, 127, 255, *b"9-. "])
+        target.write_bytes(chance.choice([data, damaged(original, chance)]))
+        try:
+            sources = read_sources(path)
+        except InputError as error:
+            assert str(tmp_path) in str(error)
+            refused += 1
+        else:
+            check_usable(sources)
+    assert refused
+
+
 @pytest.mark.parametrize("kind", SEEDS)
 def test_damaged_files(tmp_path, kind):
     option, contents = SEEDS[kind]
     original, chance, refused = contents(), random.Random(kind), 0
     stacks = (
-        write(tmp_path, CLEAN) if kind in ("long", "emissions") else write_ff10(tmp_path, *ANNUAL)
+        write(tmp_path, CLEAN)
+        if kind in ("long", "periods", "date parts", "emissions")
+        else write_ff10(tmp_path, *ANNUAL)
     )
     warnings.simplefilter("ignore", GridplumeWarning)
     for _ in range(CASES):
@@ -115,13 +158,7 @@ def test_damaged_files(tmp_path, kind):
             assert str(tmp_path) in str(error)
             refused += 1
             continue
-        assert read_sources(sources) is sources
-        times = hours("2020-03-01", 2)
-        values = [
-            *stack_values(sources, times, quiet=True).values(),
-            emission_rates(sources, times, quiet=True),
-        ]
-        assert all(np.isfinite(array).all() and (array >= 0).all() for array in values)
+        check_usable(sources)
     assert refused
 
 

@@ -117,6 +117,12 @@ def read_stack_table(
         _check_one_period(table, inventory, emitted)
     if not table.problems:
         unitless = [key for key, column in found.items() if column.unit is None]
+        cut = [key[:10] for key in unitless if fields[key].unit and len(key) > 10]
+        if table.has_geometry and (cut := [name for name in cut if name in table.headers]):
+            warn(
+                f"{table.origin}: {listed(cut)} were cut to ten letters, and are read as SI. If "
+                f"they lost another unit, give it in {setting('units')}."
+            )
         warn_unlikely_table(inventory.values, unitless, table.origin)
     return inventory
 
@@ -196,7 +202,7 @@ def _settle_coordinates(
     # A GeoJSON file that names no system passes for degrees, whatever its numbers.
     assumed = table.crs == "EPSG:4326" and y is not None and (abs(y) > 90).all()
     crs = options.crs if assumed else table.crs or options.crs
-    if options.crs and crs != options.crs:
+    if options.crs and str(crs).upper() != options.crs.upper():
         warn(
             f"{table.origin} names its own system, {quoted(crs)}, which is used in place of `crs`."
         )

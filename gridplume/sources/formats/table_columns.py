@@ -28,7 +28,7 @@ def _prefixed(names: str, prefixes: str = _OF_STACK) -> str:
     return " ".join(prefix + name for prefix in ["", *prefixes.split()] for name in names.split())
 
 
-# "100" is the full load of the US EIA's form 860.
+# "100" is the full load of the US EIA's form 860. Shapefiles cut names to ten letters.
 FIELDS = {
     "id": Field(None, "source_id stack_id source stack src_id stack_name source_name name index"),
     "longitude": Field(
@@ -43,17 +43,19 @@ FIELDS = {
     "northing": Field(
         "m", _prefixed("northing north y ycoord", f"{_OF_SITE} utm") + " y_utm utm_n"
     ),
-    "stack_height": Field("m", _prefixed("height hgt ht") + " hs"),
+    "stack_height": Field("m", _prefixed("height hgt ht") + " hs", "stack_heig"),
     "stack_diameter": Field(
         "m",
         _prefixed("diameter diam dia inner_diameter inside_diameter") + " ds stkdm",
         _prefixed("top_diameter tip_diameter internal_diameter exit_diameter"),
     ),
     "exit_temperature": Field(
-        "K", _prefixed("temperature temp") + " ts stktk", "exit_temperature_100"
+        "K", _prefixed("temperature temp") + " ts stktk", "exit_temperature_100 exit_tempe"
     ),
     "exit_velocity": Field(
-        "m s-1", _prefixed("velocity vel speed") + " vs stkve", "exit_velocity_100 exit_gas_vel_m"
+        "m s-1",
+        _prefixed("velocity vel speed") + " vs stkve",
+        "exit_velocity_100 exit_gas_vel_m exit_veloc",
     ),
     "exit_flow": Field(
         "m3 s-1", _prefixed("flow flow_rate volume_flow") + " stkflw", "exit_rate_100"
@@ -62,7 +64,7 @@ FIELDS = {
     "exit_area": Field("m2", _prefixed("area") + " area_at_top cross_section", needs_unit=True),
     "exit_radius": Field("m", _prefixed("radius")),
     "heat_output": Field("W", "heat heat_release heat_emission heat_content", needs_unit=True),
-    "water_content": Field("kg kg-1", "exit_water_content"),
+    "water_content": Field("kg kg-1", "exit_water_content", "water_cont"),
     "group": Field(None, "stack_group group_id"),
     "region": Field(None, "region_cd fips"),
     "scc": Field(None),

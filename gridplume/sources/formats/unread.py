@@ -12,6 +12,7 @@ _TO_FF10 = "Convert it to FF10_POINT, or to a table with a header."
 _TEXT_FORMATS = {
     "SMOKE's IDA format": (r"#(POLID|DATA)( +[A-Z][A-Z\d_]*)+ *$", _TO_FF10),
     "the US EPA's NIF format": (r"(TR|SI|EU|ER|EP|CE|PE|EM)\d{5}[^,;\t]{40,}$", _TO_FF10),
+    "JSON that is not GeoJSON": (r'\s*\[?\s*\{\s*("[^"]*"\s*:|$)', "Save it as CSV or GeoJSON."),
     "AERMOD's input format": (
         r" *((CO|SO) +STARTING|SO +HOUREMIS|(SO +)?SRCPARAM +\S+ +[-+.\d])",
         "Put its sources' values in a table with a header.",

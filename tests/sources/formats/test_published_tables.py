@@ -1,10 +1,8 @@
 """Tables in the shapes that agencies publish."""
 
 import io
-import json
 import typing
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -123,34 +121,6 @@ def test_eastings_and_northings(tmp_path, refusal, warned):
     zones = write(tmp_path, f"{HEADER},x,y,zone\nA,{STACK},5e5,0,55\nB,{STACK},5e5,0,56\n", "z.csv")
     assert "several zones" in refusal(zones, crs="EPSG:32655")
     assert "unlikely" in warned(read_sources, path, crs="EPSG:2056")[1]
-
-
-@pytest.mark.parametrize("name", ["points.shp", "points.gpkg", "points.geojson"])
-def test_gis_points(tmp_path, refusal, name):
-    raw = pytest.importorskip("pyogrio.raw")
-    point = b"\x01\x01\0\0\0" + np.array([500_000.0, 0.0]).tobytes()
-    columns = [np.array(["007"], object), *(np.array([value]) for value in (100, 5, 420, 20))]
-    fields = ["id", "height", "diam", "temp", "vel"]
-    path = tmp_path / name
-    raw.write(
-        path, np.array([point], object), columns, fields, crs="EPSG:32632", geometry_type="Point"
-    )
-    sources = read_sources(path)
-    assert sources.source.item() == "007" and sources.stack_height.item() == 100
-    assert [sources.longitude, sources.latitude] == pytest.approx([9, 0], abs=1e-7)
-    path.write_bytes(path.read_bytes()[:90])
-    assert name in refusal(path)
-
-
-def test_a_feature_with_no_geometry_lacks_its_coordinates(tmp_path, refusal):
-    pytest.importorskip("pyogrio")
-    values = {"height": 100, "diam": 5, "temp": 420, "vel": 20}
-    features = [
-        {"type": "Feature", "geometry": geometry, "properties": values | {"id": name}}
-        for name, geometry in (("A", None), ("B", {"type": "Point", "coordinates": [9, 50]}))
-    ]
-    text = json.dumps({"type": "FeatureCollection", "features": features})
-    assert "1 row: feature 1 ('A') lacks longitude" in refusal(write(tmp_path, text, "p.json"))
 
 
 # At 420 K, 392.7 m³/s weigh 330.05 kg/s, and carry 43.72 MW more than air at 288.15 K.
