@@ -13,6 +13,7 @@ import xarray as xr
 from gridplume.compute.placement import is_located
 from gridplume.config import Config
 from gridplume.config.options import InMemory
+from gridplume.emitting.growing import ClassCells, begun_again, stored_cells, united
 from gridplume.emitting.options import EmitConfig
 from gridplume.errors import InputError
 from gridplume.export.emissions.combined import warn_of_class_emissions
@@ -60,13 +61,15 @@ def runs_of(config: EmitConfig, met: MetReader, sources: xr.Dataset | None) -> d
                 f"among the sources. {suggest(name, known.index[:50])}"
             )
     fires = fire_table(sectors, met.grid)
+    stored = stored_cells(config, known.index, int(np.prod(met.grid.shape)))
     # Where nothing rises one plume is still computed, since an export works from a store.
-    if cells or (not runs and fires is None):
-        table = _class_sources(known, cells or {known.index[0]: np.zeros(1, int)}, met.grid)
-        schemes = [name for name in config.scheme if name in SCHEMES] or ["turner"]
-        runs["classes"] = _of_table(config, "classes", table, schemes)._replace(
-            is_placeholder=not cells
-        )
+    if cells or stored or (not runs and fires is None):
+        own_cells, has_grown = united(stored, cells)
+        classes = _of_classes(config, known, own_cells, met.grid)
+        if config.append and has_grown and not config.part:
+            earlier = _of_classes(config, known, stored, met.grid)[:2] if stored else None
+            classes = classes._replace(config=begun_again(config, classes.config, met, earlier))
+        runs["classes"] = classes._replace(is_placeholder=not cells)
     if fires is not None:
         runs["fires"] = _of_table(config, "fires", fires, ["sofiev"])
         if "stacks" in runs and "sofiev" not in (config.fire_schemes or config.scheme):
@@ -74,6 +77,12 @@ def runs_of(config: EmitConfig, met: MetReader, sources: xr.Dataset | None) -> d
             own = own.model_copy(update={"parameters": _parameters(config, of_sofiev=False)})
             runs["stacks"] = runs["stacks"]._replace(config=own)
     return {name: needed._replace(sectors=sectors) for name, needed in runs.items()}
+
+
+def _of_classes(config: EmitConfig, known: pd.DataFrame, cells: ClassCells, grid: Grid) -> Needed:
+    table = _class_sources(known, cells or {known.index[0]: np.zeros(1, int)}, grid)
+    schemes = [name for name in config.scheme if name in SCHEMES] or ["turner"]
+    return _of_table(config, "classes", table, schemes)
 
 
 def _of_table(config: EmitConfig, name: str, table: pd.DataFrame, schemes: list[str]) -> Needed:

@@ -163,3 +163,39 @@ def test_profiles_refuse_a_sector_with_no_file(folder, wrf_store, tmp_path):
     sectors = {"lost": sector(tmp_path, "all", profile="surface")}
     with pytest.raises(InputError, match=r"maps.nc matches no"):
         export(wrf_store, "profiles", tmp_path, sectors=sectors)
+
+
+@pytest.fixture(scope="module")
+def moving(tmp_path_factory):
+    """Hourly met and maps: one plant emits in hours 0 and 1, another in 2, the first again in 3."""
+    folder = tmp_path_factory.mktemp("moving")
+    paths = write_wrfout(folder / "met", hours=4)
+    rates = np.zeros((5, *cases.SHAPE))
+    rates[[0, 1, 3], 4, 5], rates[2, 1, 2] = 8, 3
+    east, north = ((("j", "i"), each) for each in lambert_centres(cases.SHAPE))
+    coords = {"time": pd.date_range(cases.START, periods=5, freq="h"), "lon": east, "lat": north}
+    maps = xr.Dataset({"plant": (("time", "j", "i"), rates, {"units": "mol/s"})}, coords)
+    maps.isel(time=[0, 1]).to_netcdf(folder / "maps0.nc")
+    maps.isel(time=[2, 3, 4]).to_netcdf(folder / "later.nc")
+    own = sector(folder, "plant", classes="power_tall_hot") | {"path": folder / "*.nc"}
+    return paths, {"sectors": {"power": own}, "to": "wrfchem"}
+
+
+def test_append_when_other_cells_emit(moving, tmp_path):
+    paths, job = moving
+    whole = emit(**job, met=paths, out=tmp_path / "whole")
+    job = job | {"out": tmp_path / "parts"}
+    first = emit(**job, met=paths[:1]).files[0]
+    written = first.stat().st_mtime_ns
+    with pytest.raises(InputError, match="Cannot append"):
+        emit(**job, met=paths[:3], append=True, variables="effective_height")
+    with pytest.raises(InputError, match="Give --met the earlier files too") as caught:
+        emit(**job, met=paths[1:3], append=True)
+    start = str(caught.value).split()[-1].rstrip(".")
+    with pytest.warns(GridplumeWarning, match="computed again from 2020-07-01 00:00"):
+        emitting.emit(**job, met=paths[:3], start=start, append=True)
+    last = emit(**job, met=paths[3:], append=True)  # in which only one of the cells emits
+    assert first.stat().st_mtime_ns == written
+    for ours, theirs, moles in zip(last.files, whole.files, [8, 8, 3, 8], strict=False):
+        assert_allclose(read(ours, "E_SO2"), read(theirs, "E_SO2"), rtol=1e-6)
+        assert (read(ours, "E_SO2") * AREA).sum() / 3600 == pytest.approx(moles, rel=1e-5)
