@@ -26,8 +26,10 @@ from gridplume.tables.table import Table
 from gridplume.tables.text_file import TextFile, file_kind
 from gridplume.text import counted, quoted
 from gridplume.units import known_conversion
+from gridplume.units.emissions import is_amount
 
 HEADER_SEARCH_ROWS = 200
+_NUMBER = re.compile(r"[-+.,]*\d[-+.,\d]*")
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
 
@@ -272,9 +274,12 @@ def _merge_units_row(table: Table, fields: Mapping[str, Field]) -> None:
         if (found := recognise(header, fields)) and unit not in ("", "-")
     ]
     numeric = [(unit, target) for unit, target in targets if target]
-    if any(re.fullmatch(r"[-+.,\d]+", unit) and unit != "1" for unit in units):
+    if any(_NUMBER.fullmatch(unit) and unit != "1" for unit in units):
         return
-    if any(known_conversion(unit, target) and unit != "1" for unit, target in numeric):
+    below = [str(column[min(len(table) - 1, 1)].as_py()) for column in table.columns]
+    if any(known_conversion(unit, target) and unit != "1" for unit, target in numeric) or any(
+        _NUMBER.fullmatch(cell) and is_amount(unit) for unit, cell in zip(units, below, strict=True)
+    ):
         table.headers = [
             f"{header} [{unit}]" if unit.strip("-") and not split_unit(header)[1] else header
             for header, unit in zip(table.headers, units, strict=True)

@@ -125,6 +125,14 @@ def emission_rate(
     return Rate(f"{amounts[0]} s-1", scale, own[0] if own else str(period), bool(area))
 
 
+def is_amount(unit: str) -> bool:
+    """Whether it is a unit of emission, or a mass alone, though perhaps a doubtful one."""
+    try:
+        return emission_rate(unit, "metric", period="year") is not None
+    except InputError:
+        return True
+
+
 def _is_multiplier(number: float) -> bool:
     exponent = math.log10(number)
     return abs(exponent) >= 2 and math.isclose(exponent, round(exponent))

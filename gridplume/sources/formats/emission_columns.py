@@ -16,7 +16,7 @@ from gridplume.tables.problems import setting
 from gridplume.tables.table import Table
 from gridplume.text import listed, quoted
 from gridplume.units import Rate, emission_rate
-from gridplume.units.emissions import NoPeriodError
+from gridplume.units.emissions import NoPeriodError, is_amount
 
 _AMOUNT_PER = re.compile(r"(k?mol(es)?|[kmunµ]?g|k?t|tonnes?|tons?|lbs?)\b.*(/|per|-[123])", re.I)
 # A concentration, an emission factor, or a flux
@@ -178,7 +178,7 @@ class EmissionColumns:
         return [
             at
             for at in self._free
-            if _UNIT_COLUMN.fullmatch(names[at]) and any(map(_is_amount, self._first_names(at)))
+            if _UNIT_COLUMN.fullmatch(names[at]) and any(map(is_amount, self._first_names(at)))
         ]
 
     def _refuse_other_media(self) -> None:
@@ -285,7 +285,7 @@ class EmissionColumns:
 
     def _warn_of_consumed(self, header: str) -> None:
         bare, unit = split_unit(header)
-        if name := bare if unit and _is_amount(unit) else _amount_of(header):
+        if name := bare if unit and is_amount(unit) else _amount_of(header):
             name = column_pollutant(name)
             warn(
                 f"{self.table.origin}: column {quoted(header)} is not read: it looks like a fuel "
@@ -364,13 +364,6 @@ class EmissionColumns:
         return rate
 
 
-def _is_amount(unit: str) -> bool:
-    try:
-        return emission_rate(unit, "metric", period="year") is not None
-    except InputError:
-        return True
-
-
 def _is_consumed(header: str) -> bool:
     """`Coal use` is, and `Coal dust` and `Fuel NOx` are not."""
     return bool(_CONSUMED.search(header)) and not (
@@ -381,7 +374,7 @@ def _is_consumed(header: str) -> bool:
 def _is_unnamed(header: str) -> bool:
     """Whether a header says only that it holds an amount, and perhaps the unit."""
     return any(
-        _UNNAMED.fullmatch(plain(name)) and (not suffix or _is_amount(unit or ""))
+        _UNNAMED.fullmatch(plain(name)) and (not suffix or is_amount(unit or ""))
         for suffix, (name, unit) in enumerate(headers.readings(header))
     )
 
@@ -389,9 +382,7 @@ def _is_unnamed(header: str) -> bool:
 def _amount_of(header: str) -> str:
     """The name in a header that has a unit of emission."""
     readings = headers.readings(header)
-    return next(
-        (name for name, unit in readings if unit and len(unit) > 1 and _is_amount(unit)), ""
-    )
+    return next((name for name, unit in readings if unit and len(unit) > 1 and is_amount(unit)), "")
 
 
 def _warn_if_like_an_emission(table: Table, header: str) -> None:

@@ -9,6 +9,7 @@ from gridplume.sources.formats import table_columns
 from gridplume.sources.formats.emission_columns import EmissionColumns
 from gridplume.sources.formats.source_file import SourceFile
 from gridplume.sources.formats.stack_table import read_emissions
+from gridplume.sources.formats.totals import drop_totals
 from gridplume.sources.hourly.values import HourlyValues
 from gridplume.sources.inventory import Inventory
 from gridplume.tables.headers import Field, match_columns
@@ -35,6 +36,8 @@ def add(file: SourceFile, series: HourlyValues) -> None:
             f"{setting('columns')}."
         )
     table.problems.raise_any()
+    if len(ids) == 1:
+        drop_totals(table, {}, ids[0], emitted, inventory.ids)
     codes, names = encode(table_columns.joined_ids(table, ids))
     again = pd.DataFrame({"id": codes, "name": emitted.pollutant_codes}).duplicated().to_numpy()
     remedy = "Keep one row for each. If they are parts of one emission, add them up."

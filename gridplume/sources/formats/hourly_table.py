@@ -12,6 +12,7 @@ from gridplume.sources.formats import table_columns
 from gridplume.sources.formats.emission_columns import EmissionColumns, Emitted
 from gridplume.sources.formats.row_times import ENDING, RowTimes, join_date_parts, row_times
 from gridplume.sources.formats.source_file import SourceFile
+from gridplume.sources.formats.totals import drop_totals
 from gridplume.sources.hourly.runs import spans
 from gridplume.sources.hourly.values import HourlyValues
 from gridplume.sources.inventory import FIRE_FIELDS, VARYING, fire_field
@@ -68,6 +69,8 @@ def add_hourly_table(
     id_positions = id_positions or ([found["id"].position] if "id" in found else [])
     used = {*id_positions, *(column.position for column in found.values())}
     columns = EmissionColumns(table, used, options, "hour")
+    if len(id_positions) == 1:
+        drop_totals(table, {}, id_positions[0], columns, series.inventory.ids)
     emitted, notes = columns.found(), series.inventory.notes
     if (
         not id_positions

@@ -1,12 +1,10 @@
 """Stacks and fires from a table with a header: which column is which, and which are emissions."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from gridplume.errors import InputError, warn
 from gridplume.sources.fires import columns as fires
@@ -21,13 +19,14 @@ from gridplume.sources.formats.table_columns import (
     open_table,
     shared_settings,
 )
+from gridplume.sources.formats.totals import drop_totals
 from gridplume.sources.inventory import COORDINATES, STACK_FIELDS, Inventory
 from gridplume.sources.options import SourceOptions
 from gridplume.sources.stand_ins import STAND_INS, flow_over_velocity
 from gridplume.sources.validation import check_emission, warn_unlikely_table
 from gridplume.tables import headers
 from gridplume.tables.headers import Field, MatchedColumn, plain
-from gridplume.tables.numbers import as_numpy, holds
+from gridplume.tables.numbers import as_numpy
 from gridplume.tables.problems import examples, setting
 from gridplume.tables.table import Table
 from gridplume.text import counted, listed, quoted
@@ -40,7 +39,6 @@ _LIKE_A_COORDINATE = re.compile(
     r"(?i)(?<![a-z])(lon|long|lng|lat|[xy]|utm\w*|geometry|wkt)(?![a-z])"
     r"|itud|easting|northing|[ck]oord|rechtswert|hochwert|breite|länge"
 )
-_TOTAL = r"^((grand |sub-?)?totals?|sum|summe|(ins)?gesamt|totaal|totale)\b"
 _TIME = re.compile(r"(local|valid|op)?(date|time|datetime|timestamp|hour|month)(utc|local)?")
 _YEAR = re.compile(
     r"(report(ing)?|inventory|data|emissions?|berichts)?(year|jahr|jaar|ann[eé]e|a[nñ]o)"
@@ -86,7 +84,7 @@ def read_stack_table(
         or any(name and key not in labels for key, name in wanted_labels.items())
     ):
         table.problems.raise_any()
-    _drop_totals(table, found, id_positions[0] if id_positions else 0, emitted)
+    drop_totals(table, found, id_positions[0] if id_positions else 0, emitted)
     numbers = np.arange(1, len(table) + 1)
     inventory = Inventory(
         table.format,
@@ -293,54 +291,6 @@ def _check_one_period(table: Table, inventory: Inventory, emitted: EmissionColum
                 f"table with one row for each stack as the sources. If the rows are different "
                 f"sources, {remedy}."
             )
-
-
-def _drop_totals(
-    table: Table, found: dict[str, MatchedColumn], label: int, emitted: EmissionColumns
-) -> None:
-    """A row of sums would count every emission twice. But Total is also a firm with stacks."""
-    named = np.zeros(len(table), bool)
-    for at in {label, *range(min(len(table.columns), 2))}:
-        if holds(cells := table.cells(at), b"tota", b"sum", b"gesamt", any_case=True):
-            named |= as_numpy(pc.match_substring_regex(cells, _TOTAL, ignore_case=True))
-    # Whatever its label, the last row may be one if it has gaps that other rows have not.
-    blank = np.array(
-        [
-            [column[row].as_py() in ("", None) for column in table.columns]
-            for row in (0, len(table) // 2, -1)
-        ]
-    )
-    suspects = named.copy()
-    suspects[-1] |= len(table) > 2 and 2 * np.sum(blank[2] & ~blank[0] & ~blank[1]) >= max(
-        len(found), 1
-    )
-    if not suspects.any() or suspects.all():
-        return
-    # A copy of the table keeps faults from being told twice.
-    copy, totals = replace(table), suspects.copy()
-    for key in found.keys() & {"stack_height", "latitude", "northing"}:
-        values = copy.numbers(found[key].position)
-        summed = np.isclose(values, np.nansum(values[~suspects])) & (np.sum(~suspects) > 1)
-        totals &= np.isnan(values) | summed
-    placeless, emits = totals.copy(), np.zeros(len(table), bool)
-    groups = np.broadcast_to(emitted.pollutant_codes, len(table))
-    for position in emitted.amount_positions:
-        values = np.nan_to_num(copy.numbers(position))
-        others = pd.Series(np.where(placeless, 0, values))
-        # Of all the rows, or of those since the last such row
-        blocks = [groups], [groups, np.cumsum(placeless) - placeless]
-        sums = [others.groupby(keys).transform("sum") for keys in blocks]
-        totals &= (values == 0) | np.isclose(values, sums, rtol=0.01, atol=0).any(axis=0)
-        emits |= values != 0
-    totals &= named | emits
-    if (doubtful := named & placeless & ~totals).any():
-        warn(
-            f"{table.origin}: read as a source, since its emissions are not the sum of the others: "
-            f"{examples(doubtful, table.place)}. If it is a row of totals, remove it."
-        )
-    if totals.any():
-        warn(f"{table.origin}: left out as a row of totals: {examples(totals, table.place)}.")
-        table.keep(~totals)
 
 
 def read_emissions(

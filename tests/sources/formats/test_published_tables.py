@@ -75,6 +75,21 @@ def test_only_a_sum_is_a_row_of_totals(tmp_path, warned, last, count):
     assert sources.sizes["source"] == count and "row of totals" in report
 
 
+@pytest.mark.parametrize(
+    ("key", "text"),
+    [
+        ("emissions", "id,Substance,Amount\n-,-,g/s\nA,CO,1\nTotal,CO,1\nSum,,2\n"),
+        ("emissions", "id,CO\n,g/s\nA,1\nTotal,1\nSum,2\n"),
+        ("hourly", f"id,time,CO\n,,(g/s)\nA,{NOON[0]},1\nTotal,{NOON[0]},1\nSum,,2\n"),
+    ],
+)
+def test_a_second_table_with_rows_of_units_and_totals(tmp_path, warned, key, text):
+    stacks = write(tmp_path, f"{HEADER}\nA,{STACK}\nTotal,{STACK}\n")
+    sources, report = warned(read_sources, stacks, **{key: write(tmp_path, text, "e.csv")})
+    assert rates(sources) == {"CO": [1, 1]} and not dropped_ids(sources)
+    assert "row of totals: line 5" in report
+
+
 def test_emissions_in_a_second_table(tmp_path, warned, refusal):
     stacks = write(tmp_path, f"{HEADER}\nA,{STACK}\nB,{STACK}\n")
     text = "id,Substance,Amount [g/s]\nB,SO2,1\nA,NH3,2\nC,SO2,4\n"
