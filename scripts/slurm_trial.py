@@ -154,13 +154,13 @@ def try_emit(work: Path, stacks: Path, *common: str) -> None:
     table = pd.read_csv(stacks).assign(longitude=-97, latitude=40, **{"SO2 [g/s]": 1})
     table.to_csv(located := work / "located.csv", index=False)
     job = work / "job.toml"
-    job.write_text('met = "met"\nsources = "located.csv"\nto = "wrfchem"\nstep = 15\nout = "parts"')
+    job.write_text('met = "met"\nsources = "located.csv"\nto = "wrfchem"\nout = "parts"')
     call("gridplume", "emit", job, "--out", work / "plain")
     call("gridplume", "emit", job, "--create")
     call(
         "sbatch", "--wait", f"--output={work}/emit-%a.out", CONFIGS / "array.sbatch", job, 8, "emit"
     )
-    settings = *common, f"sources={located}", "to=wrfchem", "step=15"
+    settings = *common, f"sources={located}", "to=wrfchem"
     try_jobqueue("emit", work / "queue", *settings, cancel_after="wrfchemi*")
     for way in ("parts", "queue"):
         plain, found = (
@@ -186,7 +186,7 @@ def main() -> None:
         start_slurm(folder, stack)
         work = folder / "a user's $(files)"
         work.mkdir()
-        write_wrfout(work / "met", shape=(24, 24), hours=48)
+        write_wrfout(work / "met", shape=(24, 24), hours=192)
         stacks = CONFIGS.parent / "tests/reference/stacks.csv"
         config = work / "run.toml"
         config.write_text(f'met = "met"\nsources = "{stacks}"\nout = "array.zarr"\nmemory = "2MB"')
