@@ -16,6 +16,7 @@ from gridplume.export.keywords import as_whole
 from gridplume.export.result import Result
 from gridplume.notices import collect_warnings
 from gridplume.pipeline import Summary
+from gridplume.pipeline.engines.choice import same_workers
 from gridplume.pipeline.running import Progress, carry_out
 from gridplume.store.folder import open_folder
 from gridplume.store.root import COMPLETE, read_root
@@ -80,7 +81,7 @@ def execute(
     config.require_target()
     if not config.out or "://" in config.out:
         raise InputError("Name a folder on a disk for the model's files, with --out FOLDER.")
-    with collect_warnings() as warnings, ExitStack() as held:
+    with collect_warnings() as warnings, ExitStack() as held, same_workers():
         job = prepare_job(config, protected)
         if job.inputs.problems or job.export is None or job.stores is None:
             raise InputError("\n".join(job.inputs.problems))

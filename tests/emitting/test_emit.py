@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 import xarray as xr
+from distributed import LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from typer.testing import CliRunner
 
@@ -176,3 +177,15 @@ def test_append_writes_again_only_the_files_that_change(job, whole, tmp_path, en
 )
 def test_the_keywords_are_the_configs_keys(keywords, model, others):
     assert keywords.__annotations__.keys() ^ model.model_fields.keys() == others
+
+
+def test_both_halves_share_one_connection_to_a_cluster(job, whole, tmp_path):
+    loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=1, dashboard_address=None, **loopback) as dask:
+        clients = set()
+        given = {"out": tmp_path, "scheduler": dask.scheduler_address}
+        found = execute(
+            load(EmitConfig, job, given), lambda *_: clients.update(list(dask.scheduler.clients))
+        )
+    assert len(clients - {"fire-and-forget"}) == 1
+    assert found.balance_file.read_bytes() == whole.balance_file.read_bytes()

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from itertools import chain, islice
 from multiprocessing import current_process
@@ -20,6 +21,7 @@ from gridplume.processes import process_pool
 PROCESSES_FROM_BYTES = 500 * 10**6
 # With `workers`, a task that has seen so many of them die is taken for the cause.
 _TRIES = 3
+_kept = ContextVar[tuple[ExitStack, list[Any]]]("kept")
 
 # Called as each task is done, with the warnings that it raised.
 OnDone = Callable[[list[str]], None]
@@ -74,6 +76,14 @@ def require_workers(config: TaskOptions) -> None:
         connect(config.scheduler).close()
 
 
+@contextmanager
+def same_workers() -> Iterator[tuple[ExitStack, list[Any]]]:
+    """Keep a cluster that `run_tasks` starts, so that a job of several stages queues only once."""
+    with ExitStack() as stack:
+        stack.callback(_kept.reset, _kept.set(kept := _kept.get(None) or (stack, [])))
+        yield kept
+
+
 def run_tasks(
     options: TaskOptions,
     work: Work,
@@ -87,8 +97,9 @@ def run_tasks(
     if uses_dask(options):
         from gridplume.pipeline.engines.dask import Workers
 
-        with ExitStack() as stack:
-            Workers(options, stack).run(work, tasks, on_done)
+        with same_workers() as (stack, started):
+            started[:] = started or [Workers(options, stack)]
+            started[0].run(work, tasks, on_done)
     elif size <= 1:
         for task in tasks:
             on_done(work.do(task, warnings))
