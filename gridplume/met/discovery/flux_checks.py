@@ -1,12 +1,13 @@
 """Whether the fluxes, once turned into rates, are such as the atmosphere can have."""
 
 from collections.abc import Collection, Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gridplume.errors import warn
-from gridplume.met.binding import Basis
+from gridplume.met.binding import Basis, Region
 from gridplume.met.discovery.value_checks import NOT_COMPUTED, middle
 from gridplume.met.fields import QUANTITIES
 from gridplume.met.formats.fluxes import HEAT_FLUX, SAY_PERIOD
@@ -22,7 +23,7 @@ _GROUPS = ((HEAT_FLUX,), STRESSES, ("friction_velocity",))
 _LIMITS = {HEAT_FLUX: (-500, 1100, 0.25), STRESSES[0]: (0, 12, 4e-4)}
 # A day and a little more, so that a daily sum starts again within it.
 RECORDS = 26
-_CELLS_ACROSS = 48
+_FILES, _CELLS_ACROSS = 6, 48
 # W/m²: a mean under a high sun, and a median at night, that only a cold or a warm sea could give.
 _DOWNWARD_BY_DAY, _UPWARD_BY_NIGHT = -40, 400
 
@@ -99,13 +100,11 @@ def _samples(reader: "MetReader", leaves: Collection[str]) -> Iterator[Sample]:
     region = reader.region(rows, columns, 1)
     shape = (len(region.rows), len(region.columns))
     every_y, every_x = (slice(None, None, max(size // _CELLS_ACROSS, 1)) for size in shape)
+    batches: dict[tuple[int, ...], list[tuple[str, ...]]] = {}
     for group in _GROUPS:
-        if not all(name in leaves and name in reader.tracks for name in group):
-            continue
-        usable = np.all([reader.tracks[name].files[:, 0] >= 0 for name in group], axis=0)
-        if not (chosen := np.flatnonzero(usable)[:RECORDS]).size:
-            continue
-        read = reader.gather(chosen, group, region, screen=False).values()
+        if all(name in leaves and name in reader.tracks for name in group):
+            batches.setdefault(_records(reader, group), []).append(group)
+    for group, chosen, read in _read(reader, batches, region):
         parts = [
             np.broadcast_to(part[:, 0], (chosen.size, *shape))[:, every_y, every_x] for part in read
         ]
@@ -127,6 +126,26 @@ def _samples(reader: "MetReader", leaves: Collection[str]) -> Iterator[Sample]:
             kept = np.ix_(whole, cells)
             kind = reader.is_sum(group[0]), reader.basis(group[0])
             yield Sample(group[0], label, *kind, times[whole], values[kept], sun[kept])
+
+
+def _records(reader: "MetReader", group: tuple[str, ...]) -> tuple[int, ...]:
+    """The first day's. Where each is a file and no period is in doubt, a few stand for all."""
+    files = np.array([reader.tracks[name].files[:, 0] for name in group])
+    chosen = np.flatnonzero((files >= 0).all(axis=0))[:RECORDS]
+    count = np.unique(files[0, chosen]).size
+    if count > _FILES and not reader.basis(group[0]):
+        chosen = chosen[:: -(-chosen.size // _FILES)]
+    return tuple(chosen.tolist())
+
+
+def _read(
+    reader: "MetReader", batches: dict[tuple[int, ...], list[tuple[str, ...]]], region: Region
+) -> Iterator[tuple[tuple[str, ...], np.ndarray, list[np.ndarray]]]:
+    """Groups with the same records are read together, so that each file is opened once."""
+    for records, groups in batches.items():
+        if (chosen := np.array(records)).size:
+            read = reader.gather(chosen, chain(*groups), region, screen=False)
+            yield from ((group, chosen, [read[name] for name in group]) for group in groups)
 
 
 def _too_large(_: "MetReader", sample: Sample) -> str:
@@ -160,7 +179,7 @@ def _too_small(reader: "MetReader", sample: Sample) -> str:
     if not empty.any():
         return ""
     missing = zero_is_unset(name, binding)
-    if missing and empty.all() and empty.size == min(reader.times.size, RECORDS):
+    if missing and empty.all() and (empty.size > 1 or reader.times.size == 1):
         field = name if name == HEAT_FLUX else "friction_velocity"
         return (
             f"{NOT_COMPUTED} Use other met, or have it estimated with [met] estimate = "
@@ -170,7 +189,7 @@ def _too_small(reader: "MetReader", sample: Sample) -> str:
         effect = "Results that use such a record are missing" if missing else "It is used as it is"
         warn(
             f"{sample.label} is zero everywhere at {show_time(sample.times[empty][0])} "
-            f"({empty.sum()} of the first {counted(empty.size, 'time')}). {effect}."
+            f"({empty.sum()} of {counted(empty.size, 'time')} looked at). {effect}."
         )
     return ""
 
