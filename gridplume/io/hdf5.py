@@ -5,13 +5,18 @@ than reading a small grid, and it decompresses while holding its lock. This look
 asked for, and lets threads decompress side by side.
 """
 
+import faulthandler
 import io
 import os
+import signal
 import struct
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from functools import cached_property
 from itertools import product
+from multiprocessing import current_process
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +27,9 @@ from zlib_ng import zlib_ng as zlib
 from gridplume.errors import InputError
 from gridplume.io.containers import Container, Unsupported, Variable
 from gridplume.io.sniffing import corrupt
+from gridplume.processes import process_pool
 
+HEADER_SECONDS = 5
 _UNSEEN = object()
 _INFLATE_ERROR: Any = zlib.error  # The library's stubs do not know that it is a class.
 _DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
@@ -111,7 +118,49 @@ class _HeapWatcher(io.FileIO):
 
 def check_heaps(path: Path, label: str) -> None:
     """Load every heap that netCDF-C would. Other faults are left for it to report."""
+    _try_apart(path, label)
+    _load_heaps(path, label)
 
+
+def _try_apart(path: Path, label: str) -> None:
+    """A header with no checksums is first read in a process of its own, with a time limit.
+
+    Damage to it can make the libraries loop or crash. h5py writes such headers; netCDF-C does not.
+    """
+    with path.open("rb") as stream:
+        start = stream.read(96)
+        if len(start) < 96 or start[8] > 1 or start[13] != 8:
+            return
+        root = int.from_bytes(start[64 + 4 * start[8] :][:8], "little")
+        stream.seek(min(root, path.stat().st_size))
+        if stream.read(4) == b"OHDR" or current_process().daemon:
+            return
+    try:
+        with process_pool(1) as pool:
+            pool.submit(_read_header, path, label, HEADER_SECONDS).result()
+    except BrokenProcessPool:
+        raise corrupt(label, "its header is damaged") from None
+
+
+def _read_header(path: Path, label: str, seconds: float) -> None:
+    import netCDF4
+
+    faulthandler.disable()
+    if sys.platform != "win32":  # Processor time, so that a slow disk is no fault.
+        signal.signal(signal.SIGPROF, signal.SIG_DFL)
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+    _load_heaps(path, label)
+    with suppress(Exception), h5py.File(path, "r") as file:
+        for found in (file["/"], *file.values()):
+            with suppress(Exception):
+                h5py.h5o.get_info(found.id)  # Which goes through the index of its chunks.
+                dict(_attributes(found.id))
+    with suppress(Exception), netCDF4.Dataset(path) as file:
+        for found in (file, *file.variables.values()):
+            found.ncattrs()
+
+
+def _load_heaps(path: Path, label: str) -> None:
     def load(_: str, found: Any) -> None:
         for name in found.attrs:
             with suppress(OSError, TypeError):
@@ -139,6 +188,8 @@ class Hdf5(Container):
 
     def __init__(self, path: Path, label: str, watched: bool = False) -> None:
         self.label = label
+        if watched:
+            _try_apart(path, label)
         self._stream = _HeapWatcher(path, label) if watched else None
         try:
             # A chunk that does not fit the cache is read row by row, which is slow.

@@ -9,6 +9,7 @@ import xarray as xr
 from gridplume.errors import InputError, warn
 from gridplume.geo import window
 from gridplume.io.containers import Memory, Source
+from gridplume.io.sniffing import corrupt
 from gridplume.met import timeline
 from gridplume.met.derive.rules import ESTIMABLE, ESTIMATES, Plan
 from gridplume.met.discovery import cut_files, flux_checks, value_checks
@@ -119,8 +120,13 @@ def _build(files: Sequence[ScannedFile], options: MetOptions) -> MetReader:
             grid = FORMATS[placed.format].grid(container, options)
         except InputError as error:
             raise InputError(f"{placed.source.label}: {error}") from None
-        with header.source.open() as other:
-            attrs = dict(other.attrs)
+        except OSError as error:
+            raise corrupt(placed.source.label, error) from None
+    with header.source.open() as container:
+        try:
+            attrs = dict(container.attrs)
+        except OSError as error:
+            raise corrupt(header.source.label, error) from None
     offset = (0, 0)
     if options.window:
         grid, offset = window.cut(grid, options.window, label)

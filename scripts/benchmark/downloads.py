@@ -2,19 +2,28 @@
 
     python -m scripts.benchmark.downloads [--hours 24] [--only grib|remote]
 
+The default grid is a regional one. `--rows 721 --columns 1440` has the cells of GFS and ERA5, and
+`--rows 1059 --columns 1799` those of HRRR; a day of either is several GB.
+
 Every figure is the best wall time of a fresh process. The server is on this machine's loopback.
 """
 
 import argparse
 import os
+import shutil
 import tempfile
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
+from gridplume.config import load_config
+from gridplume.io import grib as grib_io
 from gridplume.machine import usable_cores
+from gridplume.pipeline.inputs import read_inputs
 from gridplume.text import byte_size
 from scripts.benchmark.workload import CLASSES, seconds_of, timed_run
 from tests.builders import archive, era5
@@ -84,14 +93,28 @@ def _report(label: str, runs: list[dict], floors: list[float], target: float, ha
     )
     print(
         f"{label}: {best['seconds']:.1f} s against {floor:.1f} s, ratio "
-        f"{best['seconds'] / floor:.2f} (target {target}). A worker's peak for half and all of "
-        f"the hours: {peaks}",
+        f"{best['seconds'] / floor:.2f} (target {target}). Starting and importing took "
+        f"{best['seconds'] - best['busy']:.1f} s. A worker's peak for half and all of the hours: "
+        f"{peaks}",
         flush=True,
     )
 
 
 def _half_way(size: argparse.Namespace) -> str:
     return str(era5.hours_from("2020-07-01T00", size.hours // 2)[-1])
+
+
+def _share_decoded(job: dict, file: Path) -> float:
+    """Of an hour's messages. A run passes over the levels that no plume reaches."""
+    import eccodes
+
+    with warnings.catch_warnings(action="ignore"):
+        inputs = read_inputs(load_config(job))
+    inputs.job.compute(inputs.reader, slice(0, 1))
+    with mock.patch.object(grib_io, "decode", wraps=grib_io.decode) as decode:
+        inputs.job.compute(inputs.reader, slice(1, 2))
+    with file.open("rb") as stream:
+        return decode.call_count / eccodes.codes_count_in_file(stream)
 
 
 def grib_runs(folder: Path, size: argparse.Namespace) -> None:
@@ -104,7 +127,9 @@ def grib_runs(folder: Path, size: argparse.Namespace) -> None:
             os.sync()
             runs.append(timed_run(**job))
             floors.append(seconds_of("-c", _DECODE, usable_cores(), *files)[0])
-        _report(f"{packing} / ecCodes", runs, floors, 1.3, timed_run(**job, end=_half_way(size)))
+        label = f"{packing} / ecCodes ({_share_decoded(job, files[0]):.0%} of the messages needed)"
+        _report(label, runs, floors, 1.3, timed_run(**job, end=_half_way(size)))
+        shutil.rmtree(files[0].parent)
 
 
 def remote_runs(folder: Path, size: argparse.Namespace) -> None:

@@ -1,9 +1,12 @@
 """Files that would hang the NetCDF library, or fill the memory, are refused before it sees them."""
 
+import h5py
 import netCDF4
+import numpy as np
 import pytest
 
 from gridplume import InputError, open_met
+from gridplume.io import hdf5
 from gridplume.io.netcdf import checked_netcdf
 from tests.builders.wrf import write_wrfout
 
@@ -39,3 +42,23 @@ def test_a_sound_file_with_much_text_passes(tmp_path):
             variable[index] = name
     with netCDF4.Dataset(checked_netcdf(tmp_path / "text.nc")) as file:
         assert list(file["name"][:]) == names
+
+
+@pytest.mark.parametrize("opener", [checked_netcdf, open_met])
+@pytest.mark.parametrize("damage", ["loop", "crash"])
+def test_a_header_with_no_checksums_cannot_hang_or_crash(tmp_path, monkeypatch, opener, damage):
+    monkeypatch.setattr(hdf5, "HEADER_SECONDS", 0.5)
+    path = tmp_path / "old.nc"
+    with h5py.File(path, "w", libver="earliest") as file:
+        file.create_dataset("first", data=np.ones(200), chunks=(1,))
+    checked_netcdf(path)
+    content = bytearray(path.read_bytes())
+    if damage == "crash":  # The index of the chunks is its own first branch.
+        place = content.index(b"TREE\1\1")
+        content[place + 48 : place + 56] = place.to_bytes(8, "little")
+    else:  # A leaf of it is its own neighbour.
+        place = content.index(b"TREE\1\0")
+        content[place + 16 : place + 24] = place.to_bytes(8, "little")
+    path.write_bytes(content)
+    with pytest.raises(InputError, match=r"old.nc is truncated or corrupt \(its header is damaged"):
+        opener(path)
