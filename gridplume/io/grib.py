@@ -1,6 +1,8 @@
 """GRIB 1 and 2 through ecCodes: what each message holds, and the values of a chosen few."""
 
+import os
 import struct
+import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -114,6 +116,24 @@ def _message(start: bytes, *sections: bytes) -> bytes:
     )
 
 
+@contextmanager
+def _unlogged(codes: Any) -> Iterator[None]:
+    """ecCodes would print a fault as well as raise it."""
+    if (
+        not sys.__stderr__
+        or sys.__stderr__.closed
+        or not hasattr(codes, "codes_context_set_logging")
+    ):
+        yield
+        return
+    with Path(os.devnull).open("w") as nowhere:
+        codes.codes_context_set_logging(nowhere)
+        try:
+            yield
+        finally:
+            codes.codes_context_set_logging(sys.__stderr__)
+
+
 def headers(
     file: File, wanted: Collection[Code], describe_grid: Callable[[Key], Any]
 ) -> Iterator[Header]:
@@ -122,7 +142,8 @@ def headers(
     known: dict[object, Any] = {}
     alike: dict[bytes, Header] = {}
     try:
-        places = list(codes.codes_extract_offsets_sizes(str(path), codes.CODES_PRODUCT_GRIB))
+        with _unlogged(codes):
+            places = list(codes.codes_extract_offsets_sizes(str(path), codes.CODES_PRODUCT_GRIB))
         with path.open("rb") as stream:
             for offset, length in places:
                 for number, field in enumerate(_glance(stream, offset, length)):
@@ -263,7 +284,9 @@ class Messages:
 
     @property
     def label(self) -> str:
-        return self.files[0].label
+        """A file of its profiles, if it has any."""
+        profile = next((rows for rows in self.places.values() if rows.ndim == 2), None)
+        return self.files[0 if profile is None else profile[0, 0]].label
 
     @contextmanager
     def open(self, *, first: bool = False) -> Iterator[Container]:

@@ -156,8 +156,9 @@ def _read_header(path: Path, label: str, seconds: float) -> None:
                 h5py.h5o.get_info(found.id)  # Which goes through the index of its chunks.
                 dict(_attributes(found.id))
     with suppress(Exception), netCDF4.Dataset(path) as file:
-        for found in (file, *file.variables.values()):
-            found.ncattrs()
+        file.ncattrs()
+        for variable in file.variables.values():
+            variable.ncattrs()
 
 
 def _load_heaps(path: Path, label: str) -> None:

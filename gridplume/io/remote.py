@@ -263,7 +263,10 @@ class _Store(Store):
         for wait in (*WAITS, None):
             try:
                 await self._start_session()
-                return bytes(await self.files._cat_file(path, start=start, end=end))
+                data = bytes(await self.files._cat_file(path, start=start, end=end))
+                # A plain web server answers a request for a range with the whole file.
+                asked = end - (start or 0) if end else -start if start and start < 0 else len(data)
+                return data[start:end] if len(data) > asked else data
             except Exception as error:  # Each library has its own, whose text may hold a token.
                 status, cause = _status(error), type(error).__name__
             if status in (401, 403, 404):

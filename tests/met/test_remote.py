@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 
 import gridplume
 from gridplume import InputError
@@ -19,7 +20,7 @@ from gridplume.io.urls import Url
 from gridplume.pipeline.check import check
 from gridplume.store import open_store
 from tests.builders.archive import serve, write_arco
-from tests.builders.era5 import write_era5
+from tests.builders.era5 import era5_datasets, write_era5
 from tests.met.helpers import read_all, reader_of, refusal
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too coarse")
@@ -177,3 +178,33 @@ def test_a_store_rewritten_between_jobs_is_read_afresh(tmp_path):
             write_arco(tmp_path / "a.zarr", length=48, hours=hours, shape=(hours, 4))
             for place in (tmp_path / "a.zarr", f"{server.url}/a.zarr"):
                 assert read_all(place, end="2020-07-01T01").sizes["y"] == hours
+
+
+def test_shards_from_a_server_that_ignores_ranges(tmp_path, expected):
+    levels, single = era5_datasets(hours=4)
+    met = xr.merge([levels, single.rename(z="surface_geopotential")])
+    shapes = {name: array.shape[1:] for name, array in met.items()}
+    encoding = {name: {"chunks": (1, *rest), "shards": (2, *rest)} for name, rest in shapes.items()}
+    met.to_zarr(tmp_path / "a.zarr", encoding=encoding, consolidated=False)
+    with serve(tmp_path) as server:
+        server.fault = lambda path, _: 404 if path.endswith("/") else None
+        assert "zarr.consolidate_metadata" in refusal(f"{server.url}/a.zarr")
+        with pytest.warns(UserWarning, match="Consolidated"):
+            zarr.consolidate_metadata(tmp_path / "a.zarr")
+        xr.testing.assert_identical(read_all(f"{server.url}/a.zarr", **PERIOD), expected)
+
+
+def test_the_advised_netrc_signs_in(server, expected, tmp_path, monkeypatch):
+    login = "Basic " + b64encode(b"me:dummy").decode()
+    server.fault = lambda _, sent: None if sent.headers["Authorization"] == login else 401
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("NETRC", raising=False)
+    assert "~/.netrc" in refusal(f"{server.url}/era5.zarr")
+    (tmp_path / ".netrc").write_text("machine 127.0.0.1 login me password dummy\n")
+    xr.testing.assert_identical(read_all(f"{server.url}/era5.zarr", **PERIOD), expected)
+
+
+def test_hours_with_no_chunks_are_left_out_by_start_and_end(server, expected):
+    with pytest.raises(InputError, match="Set start and end to times that it holds"):
+        read_all(f"{server.url}/era5.zarr")
+    xr.testing.assert_identical(read_all(f"{server.url}/era5.zarr", **PERIOD), expected)

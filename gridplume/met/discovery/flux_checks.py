@@ -18,7 +18,7 @@ from gridplume.text import counted, show_time
 if TYPE_CHECKING:
     from gridplume.met.reader import MetReader
 
-_GROUPS = ((HEAT_FLUX,), STRESSES, ("friction_velocity",))
+_GROUPS: tuple[tuple[str, ...], ...] = ((HEAT_FLUX,), STRESSES, ("friction_velocity",))
 # What a quarter of a record's cells cannot lie beyond, and what a rate divided by 3600 lies under.
 _LIMITS = {HEAT_FLUX: (-500, 1100, 0.25), STRESSES[0]: (0, 12, 4e-4)}
 # A day and a little more, so that a daily sum starts again within it.

@@ -219,7 +219,7 @@ def _source(
                 p: [rows[0, 1], 0, 0, 0] for p in choice.levels if p < _DRY_ABOVE
             } | by_level
         if absent := [level for level in choice.levels if level not in by_level]:
-            faults.append(_lacks_levels(name, absent, choice, time, indexes[int(rows[0, 1])].file))
+            faults.append(_lacks_levels(name, absent, choice, time))
         else:
             places[name] = np.array([by_level[level] for level in choice.levels])
     wanted = np.datetime64(options.start or "1700") <= time <= np.datetime64(options.end or "2260")
@@ -242,13 +242,11 @@ def _source(
     )
 
 
-def _lacks_levels(
-    name: str, absent: list[float], choice: LevelChoice, time: np.datetime64, file: File
-) -> str:
+def _lacks_levels(name: str, absent: list[float], choice: LevelChoice, time: np.datetime64) -> str:
     scale, what = (100, "{} hPa") if choice.kind == PRESSURE else (1, "model level {}")
     levels = what.format(first_few([f"{level / scale:g}" for level in absent]))
     first, last = (f"{level / scale:g}" for level in (choice.levels[0], choice.levels[-1]))
     return (
-        f"{file.label} has no {name} on {levels} at {show_time(time)}. Download every profile "
+        f"the GRIB has no {name} on {levels} at {show_time(time)}. Download every profile "
         f"on every level, from {first} at the ground up to {last}."
     )

@@ -344,7 +344,7 @@ def test_grib_beside_its_converted_files_is_left_out(tmp_path, hour):
         assert reader_of(tmp_path).format == "ERA5"
 
 
-def test_bad_input_names_the_file_the_cause_and_the_remedy(tmp_path, hour):
+def test_bad_input_names_the_file_the_cause_and_the_remedy(tmp_path, hour, capfd):
     def told(*groups, cut=None):
         path = write(tmp_path / "bad.grib", *groups)
         path.write_bytes(path.read_bytes()[:cut])
@@ -352,7 +352,7 @@ def test_bad_input_names_the_file_the_cause_and_the_remedy(tmp_path, hour):
         assert "bad.grib" in text and "\n" not in text
         return text
 
-    assert "truncated" in told(hour, cut=-30)
+    assert "truncated" in told(hour, cut=-30) and not capfd.readouterr().err
     no_level = {key: each for key, each in hour.items() if key != ("u", 950)}
     assert "no u on 950 hPa at 2020-07-01 00:00. Download" in told(no_level)
     coarse = message(900, edition=1, shortName="blh", grid=lat_lon((3, 3)))
