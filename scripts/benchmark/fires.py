@@ -1,6 +1,6 @@
 """A season of fires that each burn for a day, at a tenth of its length and at its whole length.
 
-    python -m scripts.benchmark fires [--fires 1000000] [--days 90]
+    python -m scripts.benchmark fires [--fires 1000000] [--days 90] [--to camx,netcdf] [--layers met]
 
 The longer job has ten times the burning hours, and a hundred times the fires times hours. The met
 is the demo's day, repeated. Every figure is that of a fresh process.
@@ -42,29 +42,33 @@ def _megabytes(folder: Path) -> float:
     return sum(path.stat().st_size for path in folder.rglob("*")) / 1e6
 
 
-def measure(folder: Path, fires: int, days: int, target: str) -> dict[str, float]:
+def measure(folder: Path, fires: int, days: int, targets: str, more: list[str]) -> dict[str, float]:
     _write_inputs(folder, fires, days)
     command, store, out = ("-m", "gridplume"), folder / "fires.zarr", folder / "out"
     inputs = "--met", folder / "met", "--sources", folder / "fires.parquet", "--scheme", "sofiev"
-    return {
-        "run, s": seconds_of(*command, "run", *inputs, "--out", store)[0],
-        "store, MB": _megabytes(store),
-        "export, s": seconds_of(*command, "export", store, "--to", target, "--out", out)[0],
-        "files, MB": _megabytes(out),
-    }
+    figures = {"run, s": seconds_of(*command, "run", *inputs, *more, "--out", store)[0]}
+    figures["store, MB"] = _megabytes(store)
+    for number, target in enumerate(targets.split(",")):
+        (own := out / str(number)).mkdir(parents=True)
+        flags = "--to", *target.split(), "--out", own
+        figures[f"{target}, s"] = seconds_of(*command, "export", store, *flags)[0]
+        figures[f"{target}, MB"] = _megabytes(own)
+    return figures
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fires", type=int, default=1_000_000)
     parser.add_argument("--days", type=int, default=90)
-    parser.add_argument("--to", default="camx")
+    parser.add_argument("--to", default="camx", help='targets, as in "netcdf,csv --mean day"')
+    parser.add_argument("--layers", help="store the fractions of these layers too")
     parser.add_argument("--scratch", type=Path, help="a folder on the disk to measure")
     size = parser.parse_args(arguments)
+    work = size.to, ["--layers", size.layers] if size.layers else []
     jobs = [(size.fires // part, size.days // part) for part in (10, 1)]
     with tempfile.TemporaryDirectory(dir=size.scratch) as scratch:
-        measure(Path(scratch, "warm"), 10, 1, size.to)
-        small, large = (measure(Path(scratch, str(job[0])), *job, size.to) for job in jobs)
+        measure(Path(scratch, "warm"), 10, 1, *work)
+        small, large = (measure(Path(scratch, str(job[0])), *job, *work) for job in jobs)
     rows = [["", *(f"{fires:,} fires, {days} days" for fires, days in jobs), "ratio"]]
     rows += [
         [name, *(f"{each:.1f}" for each in (small[name], large[name], large[name] / small[name]))]
