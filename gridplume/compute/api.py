@@ -66,7 +66,7 @@ def plume_rise(
     -------
     Heights in m above ground, on (time, source, y, x) in grid mode and (time, source) in points
     mode, where stacks outside the grid are left out with a warning. A missing value is NaN, or 0 in
-    a class.
+    a class. So is a fire's outside its burn.
 
     References
     ----------
@@ -132,6 +132,13 @@ def _on_met(
     # dask runs the chunks of lazy met side by side, so there each gets one thread.
     threads = 1 if lazy else threads or numba_private.config.NUMBA_NUM_THREADS
     results = Bridge(recipe, placement, threads, screened).apply(met)
+    if "fire" in sources and "time" in met.variables:
+        time = met.variables["time"].to_base_variable()
+        burns = (sources.variables["fire_start"] <= time) & (time < sources.variables["fire_end"])
+        for name in () if burns.values.all() else list(results):
+            own = results[name]
+            missing = own.dtype.type(recipe.variables[name].fill_value)
+            results[name] = own.where(burns, missing).transpose(*own.dims)
     for name, result in results.items():
         result.attrs = dict(recipe.variables[name].attrs)
         result.encoding = {"_FillValue": recipe.variables[name].fill_value}

@@ -170,3 +170,13 @@ def test_trajectories_and_evaluate_refuse_fires_and_their_scheme():
         gridplume.trajectory.trajectories(column(), stack(), scheme="sofiev")
     with pytest.raises(InputError, match="lifts only fires"):
         gridplume.evaluate.evaluate(stack(), scheme="sofiev")
+
+
+@pytest.mark.parametrize("mode", ["grid", "points"])
+def test_outside_its_burn_a_fire_is_missing_as_in_a_store(mode, tmp_path):
+    met, table = random_met(1), fires({POWER: [50], "start": "2024-06-01 01:00"}).assign(**PLACE)
+    found = plume_rise(met, table, "sofiev", mode)
+    assert found.plume_top[0].isnull().all() and (found.plume_top[1] > 50).all()
+    gridplume.run(met=met, sources=table, scheme="sofiev", mode=mode, out=tmp_path / "a", workers=1)
+    for name, stored in xr.open_zarr(tmp_path / "a", mask_and_scale=False).items():
+        np.testing.assert_array_equal(found[name], stored, strict=True)

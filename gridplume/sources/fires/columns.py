@@ -114,7 +114,7 @@ def read_fires(
     inventory: Inventory,
     options: SourceOptions,
 ) -> np.ndarray:
-    """Mark the fires and give them their burns. Returns each burn's hours, or NaN."""
+    """Mark the fires and give them their burns. Returns each burn's exact hours, or NaN."""
     values, fire = inventory.values, np.ones(len(table), bool)
     if "stack_height" in found:
         fire = np.any([~np.isnan(values[key]) for key in FIRE_FIELDS if key in values], axis=0)
@@ -164,13 +164,21 @@ def _read_burns(
         return start
     name = plain(headers.split_unit(table.headers[found["fire_start"].position])[0])
     seen = (name in map(plain, [*_INSTANTS.split(), "time"])) & ~whole_day
-    start = np.floor(start)
+    stated, start = end - start, np.floor(start)
     usual = options.fire_hours or np.where(seen, 1, 24)
     hours = np.where(np.isnan(end), usual, np.ceil(end) - start)
     hours = np.where(np.isnan(start), np.nan, np.maximum(hours, 1))
     values["fire_start"], values["fire_end"] = start * 3600, (start + hours) * 3600
     values["fire_utc_offset"] = np.where(np.isnan(start), np.nan, offsets)
-    return hours
+    return np.where(stated > 0, stated, hours)
+
+
+def spread_over_whole_hours(inventory: Inventory, hours: np.ndarray) -> None:
+    """Lower the rates of a burn of so many `hours`, since it fills every hour that it touches."""
+    if "fire_start" in (values := inventory.values):
+        shares = np.nan_to_num(hours * 3600 / (values["fire_end"] - values["fire_start"]), nan=1)
+        records = inventory.emissions.records
+        records.amount[:] *= shares[records.source]
 
 
 def _read_edge(

@@ -110,6 +110,8 @@ def read_stack_table(
     _settle_coordinates(table, found, inventory.values, options, used)
     hours = fires.read_fires(table, found, fields, inventory, options) if with_fires else None
     read_emissions(table, emitted, numbers - 1, inventory, hours if by_burn else None)
+    if hours is not None:
+        fires.spread_over_whole_hours(inventory, hours)
     inventory.marks |= {"faulty": table.faulty, "by_pollutant": np.full(len(table), emitted.by_row)}
     if "fire_start" not in found:
         _check_one_period(table, inventory, emitted)

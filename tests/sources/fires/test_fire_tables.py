@@ -70,6 +70,15 @@ def test_any_burn_keeps_its_mass(tmp_path, start, end, options, expected):
     assert total_rates(fires, WEEK, weekends).sum() * 3600 == pytest.approx(700e3)
 
 
+def test_a_rate_holds_for_the_burns_own_minutes(tmp_path):
+    text = (
+        "id,frp [MW],heat [GJ],start,end,CO [kg/h]\nA,50,12,2020-08-01 13:50,2020-08-01 14:10,60\n"
+    )
+    fires = read_sources(write(tmp_path, text))
+    assert total_rates(fires, WEEK).sum() * 3600 == pytest.approx(20e3)
+    assert fires.fire_heat.item() == pytest.approx(1e7)
+
+
 def test_a_flat_cycle_is_steady_and_has_its_own_fingerprint(tmp_path):
     flat = read_sources(write(tmp_path, DAY), fire_cycle=[1] * 24)
     assert fire_values(flat, hours("2020-08-01T08", 24))["fire_heat"] == pytest.approx(1e8)
