@@ -1,6 +1,6 @@
 """A season of fires that each burn for a day, at a tenth of its length and at its whole length.
 
-    python -m scripts.benchmark fires [--fires 1000000] [--days 90] [--to camx,netcdf] [--layers met]
+    python -m scripts.benchmark fires [--fires N] [--days 90] [--to camx,netcdf] [--layers met]
 
 The longer job has ten times the burning hours, and a hundred times the fires times hours. The met
 is the demo's day, repeated. Every figure is that of a fresh process.

@@ -21,6 +21,7 @@ from gridplume.units import convert
 USUAL_HEAT_CONTENT = 8000.0
 # FINN gives these in kg, and all other species in moles.
 _FINN_BY_MASS = frozenset({"nmoc", "nmhc", "noxasno", "pm25", "pm10", "tpm", "tpc", "oc", "bc"})
+_FINN_NO_AMOUNT = ("day", "time", "polyid", "fireid", "genveg", "lati", "longi", "frp")
 # Moles from a kg of fuel. FINN's factors lie between 1,444 and 1,686 g/kg, by land cover.
 _FINN_CO2_FROM_FUEL = 1600 / 44
 _BLUESKY_SPECIES = ("PM25", "PM10", "CO", "CO2", "CH4", "NOx", "NH3", "SO2", "VOC")
@@ -69,7 +70,7 @@ def _finn_emissions(table: Table) -> None:
         )
     names = list(map(plain, table.headers))
     day, area, cover = (names.index(name) for name in ("day", "area", "genveg"))
-    read = [at for at in range(area, len(names)) if names[at] not in ("frp", "")]
+    read = [at for at, name in enumerate(names) if name and name not in _FINN_NO_AMOUNT]
     amounts = pd.DataFrame({at: table.numbers(at) for at in read})
     for at, column in amounts.items():
         table.refuse(at, column.to_numpy() < 0, "is negative", "Correct it.")

@@ -102,3 +102,15 @@ def test_emissions_need_their_power(met, tmp_path):
     for path in files:
         with pytest.raises(InputError, match="Add the file with those that it lacks"):
             gridplume.emit(met=met, inventory=path, to="netcdf", out=tmp_path / "out")
+
+
+def test_classes_beside_a_table_of_fires_take_the_default_scheme(met, tmp_path):
+    works = {"path": write_gfas(tmp_path / "a.nc"), "variables": {"SO2": "cofire"}}
+    fires = stacks([(2, 3)])[["longitude", "latitude"]].assign(**{"frp [MW]": 50, "CO [kg/h]": 3})
+    job = {"met": met, "sources": fires, "sectors": {"works": works | {"classes": "refinery"}}}
+    result = gridplume.emit(
+        job, scheme="sofiev", to="wrfchem", end="2020-07-01T01", out=tmp_path / "a"
+    )
+    assert gridplume.store.record(xr.open_zarr(result.runs["classes"].store)).schemes == ["turner"]
+    written = result.balance.table().loc[["CO", "SO2"], "written"]
+    assert written.tolist() == pytest.approx([6, 1e-8 * AREA * 7200], 1e-3)
