@@ -19,6 +19,7 @@ from gridplume.schemes import FIRE_SCHEMES, find_scheme
 from gridplume.sources.arrays import runs_of, stacks_only
 from gridplume.store.finished import FinishedRun, Moved
 from gridplume.store.reading import open_store
+from gridplume.store.reread import has_hourly_stacks
 from gridplume.text import listed, show_time
 from gridplume.variables import EXTENT_VARIABLES
 
@@ -134,7 +135,7 @@ class Run(FinishedRun):
             return plan_job(self.met, sources, PlumeOptions.parse(settings, self.path))
 
     def _other_hours(self, sources: xr.Dataset) -> str | None:
-        if not super()._other_hours(sources):
+        if not has_hourly_stacks(sources):
             return None
         job, bits = self._job_of(sources), self.record.config["store"]["keep_bits"] or 23
         varying = np.unique(runs_of(stacks_only(sources))["source"])

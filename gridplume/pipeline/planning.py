@@ -19,11 +19,12 @@ from gridplume.pipeline.changes import changed_job, changed_times
 from gridplume.pipeline.inputs import describe_run
 from gridplume.schemes import all_schemes
 from gridplume.sources import has_fingerprint
-from gridplume.store import Record
+from gridplume.store import Record, open_store
 from gridplume.store.blocks import Block, BlockLayout, choose_layout
 from gridplume.store.cubes import Cube
 from gridplume.store.folder import PROGRESS, Folder, LocalFolder
 from gridplume.store.identity import changed_files, file_checksums, file_sizes, rewritten_files
+from gridplume.store.reread import changed_stacks, has_hourly_stacks, may_be_reread
 from gridplume.store.root import COMPLETE, EMPTY, Root, find_root
 from gridplume.store.writers import refuse_if_in_use
 from gridplume.store.writing import Contents, read_times, require_unaltered
@@ -134,6 +135,7 @@ def plan_addition(
 
     if extending:
         same = has_fingerprint(sources, old.inputs["sources_fingerprint_to_end"], stored[-1])
+        same = same or _is_reread(config, old, sources, job)
         _refuse(changed_job(old, new, same_sources=same), f"Cannot append to {folder}")
         _warn_of_seam(stored, reader.times[:skipped], own.times)
         times, record = np.concatenate([stored, own.times]), _joined(old, new, own)
@@ -144,6 +146,7 @@ def plan_addition(
                 f"time: {period(reader.times)}. Give --met the later files."
             )
         same = has_fingerprint(sources, old.inputs["sources_fingerprint"])
+        same = same or _is_reread(config, old, sources, job)
         changes = list(changed_job(old, new, same_sources=same))
         changes += changed_times(stored[state.start :], own.times)
         changes += changed_files(state.files, file_sizes(own))
@@ -156,6 +159,14 @@ def plan_addition(
     contents = contents_of(config, own, job, state.layout, times, record)
     require_unaltered(folder, root, contents.cubes)
     return Plan("extend" if extending else "continue", own, job, contents)
+
+
+def _is_reread(config: Config, old: Record, sources: xr.Dataset, job: Job) -> bool:
+    """Whether only the emissions differ from what the store's release read."""
+    if has_hourly_stacks(sources):
+        return False
+    store = open_store(config.out, require_complete=False, chunks=None)
+    return may_be_reread(store, old, sources) and not changed_stacks(store, job.sources)
 
 
 def warn_if_short_of_space(plan: Plan, folder: Folder) -> None:

@@ -20,12 +20,11 @@ from gridplume.sources import (
     has_fingerprint,
     load_sources,
     stack_values,
-    stacks_only,
 )
 from gridplume.sources.inventory import STACK_FIELDS
 from gridplume.store.identity import file_sizes, grid_record, rewritten_files
 from gridplume.store.reading import open_store, record
-from gridplume.store.reread import changed_stacks, may_be_reread
+from gridplume.store.reread import changed_stacks, has_hourly_stacks, may_be_reread
 
 
 @dataclass(frozen=True)
@@ -155,10 +154,7 @@ class FinishedRun:
         return changed_stacks(self.store, sources) or self._other_hours(sources)
 
     def _other_hours(self, sources: xr.Dataset) -> str | None:
-        """A store holds no hourly stack values, so only computing again can show them the same."""
-        return (
-            "its hourly stack values are not known" if "run" in stacks_only(sources).dims else None
-        )
+        return "its hourly stack values are not known" if has_hourly_stacks(sources) else None
 
     @cached_property
     def source_index(self) -> np.ndarray:

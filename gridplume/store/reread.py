@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from gridplume.sources import dropped_ids, pollutants
+from gridplume.sources import dropped_ids, pollutants, stacks_only
 from gridplume.sources.inventory import COORDINATES, STACK_FIELDS
 from gridplume.store.reading import Record
 from gridplume.text import listed
@@ -22,6 +22,11 @@ def may_be_reread(store: xr.Dataset, record: Record, sources: xr.Dataset) -> boo
         or (record.mode == "grid" and "longitude" in sources)
         or changed_stacks(store, sources.drop_sel(source=record.outside))
     )
+
+
+def has_hourly_stacks(sources: xr.Dataset) -> bool:
+    """A store holds no hourly stack values, so only computing again can show them the same."""
+    return "run" in stacks_only(sources).dims
 
 
 def changed_stacks(store: xr.Dataset, sources: xr.Dataset) -> str | None:

@@ -126,6 +126,8 @@ _RESPELLINGS = [
         r"^d?sm\^?3": "standardcube",
         r"^(a?|d?s)cfm$": r"\1cf/min",
         r"^(a?|d?s)cf([sh])$": r"\1cf/\2",
+        r"^[x×] ?(?=1)": "",
+        r" (?:pro|par|por) ": "/",
         r"^(?:1[,. ]000(?![\d,.])|thousands?(?: of)?|tsd\.?|'?000)": "1000",
         r"^(?:millions?(?: of)?|mio\.?) ": "1e6 ",
         r"(?<=[a-z]) p\.a\.$": "/a",

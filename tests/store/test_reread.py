@@ -25,14 +25,14 @@ def rows(column, value, step=1):
 
 @pytest.fixture
 def old_store(tmp_path, reference, recwarn):
-    def make(as_read, as_it_is, hourly=None):
+    def make(as_read, as_it_is, hourly=None, end="2024-06-01T05"):
         table, store = tmp_path / "stacks.csv", tmp_path / "run.zarr"
         sources = {"path": table, "missing": "release"}
         if hourly:
             (tmp_path / "hours.csv").write_text(hourly)
             sources["hourly"] = tmp_path / "hours.csv"
         table.write_text(as_read)
-        config = {"met": reference / "synthetic_met.nc", "out": store, "end": "2024-06-01T05"}
+        config = {"met": reference / "synthetic_met.nc", "out": store, "end": end}
         gridplume.run(config | {"sources": sources | {"row_hours": 1}})
         table.write_text(as_it_is)
         document = json.loads((store / "zarr.json").read_text())
@@ -87,6 +87,16 @@ def test_other_plumes_are_refused_until_the_run_is_repeated(
         balance(store)
     gridplume.run(config, overwrite=True)
     assert balance(store).loc["SO2", "written"] == pytest.approx(kilograms)
+
+
+def test_appending(old_store):
+    store, config = old_store(UNREAD_UNIT, STACKS.replace(",50,", ",60,"), end="2024-06-01T02")
+    later = config | {"end": "2024-06-01T05", "append": True}
+    with pytest.raises(InputError, match="contents differ"):
+        gridplume.run(later)
+    config["sources"]["path"].write_text(STACKS)
+    gridplume.run(later)
+    assert balance(store).loc["CO", "written"] == pytest.approx(6)
 
 
 def test_edited_emissions_are_still_refused(old_store):

@@ -34,7 +34,7 @@ HOURLY_FIELDS = {
         "time_utc datetime datetime_utc timestamp timestamp_utc valid_time " + _LOCAL,
         "start start_time start_datetime begin from",
     ),
-    "end_time": Field(None, "end end_datetime stop to until"),
+    "end_time": Field(None, "end end_datetime period_end stop to until"),
     "duration": Field("s", needs_unit=True),
     "date": Field(None, "op_date day"),
     "hour": Field(None, f"op_hour hr {ENDING}"),
@@ -63,6 +63,8 @@ def add_hourly_table(
     clock = plain(table.headers[found["time"].position]) if "time" in found else ""
     if "date" in found and "time" not in mapping and clock in ("start", "begin", "from"):
         del found["time"]
+    if "end_time" in found and not found.keys() & {"time", "date"}:
+        found["time"] = found.pop("end_time")
     for key in found.keys() & FIRE_FIELDS:
         if found[key].unit is None:
             refuse_unitless(table, key, table.headers[found[key].position])
@@ -105,11 +107,17 @@ def add_hourly_table(
     if "operating_time" in found:
         idle = table.numbers(found["operating_time"].position, zero_counts=True) == 0
     values = {key: found[key].values(table) for key in _VALUES if key in found}
-    _stand_in_when_off(values, owners, idle | _is_off(values, amounts, len(table)), series)
+    off = idle | _is_off(values, amounts, len(table))
+    _stand_in_when_off(values, owners, off, series)
     _velocity_from_flow(values, owners, series)
     validation.check_possible(values, place, table.problems)
     table.problems.raise_any()
     validation.warn_unlikely(values, place, table.origin)
+    if unitless := [key for key in values.keys() & found if found[key].unit is None]:
+        judged = {"stack_height": series.own("stack_height", owners)} | values
+        validation.warn_unlikely_table(
+            {k: v[~off] for k, v in judged.items()}, unitless, table.origin
+        )
 
     limits.check_hourly(table.origin, int(times.hours.sum()) * (len(values) + len(amounts)))
     # A row for each pollutant repeats the source's hour.

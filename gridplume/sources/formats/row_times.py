@@ -1,6 +1,8 @@
 """The hours that each row of a long table covers: by its time, its units and the rows' spacing."""
 
+import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from datetime import timezone, tzinfo
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ from gridplume.constants import HOUR
 from gridplume.errors import InputError, warn
 from gridplume.sources.options import SourceOptions
 from gridplume.tables.headers import Field, MatchedColumn, plain, recognise
+from gridplume.tables.numbers import matches
 from gridplume.tables.problems import setting
 from gridplume.tables.table import Table
 from gridplume.tables.times import read_times
@@ -24,6 +27,16 @@ _MONTHS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 ENDING = "hourending hourend he"
 _CLOCK = r"(?:\d[ T_]|^\d{8})(\d\d?)(?::?(\d\d))?(?::|\d\d)?(?!\d|[/-]\d\d?[/-])"
 _DAY = 24 * 60
+_ZONE_COLUMNS = ("timezone", "tz", "utcoffset", "gmtoffset")
+_DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{8}|[A-Za-z]{3}")
+# 7, 07:00, 0700, 7:00 AM, or 07:00-08:00
+_HOUR = (
+    r"(?i)^(\d\d?)(?:\.0|(?::|(?=[0-5]\d$))([0-5]\d)(?::[0-5]\d)?)?(?: ?([AP])M)?"
+    r"(?:(?<=:\d\d) ?[-–] ?\d\d?:\d\d)?$"
+)
+_ENDS = re.compile(
+    r"(?i)^he$|(?<![a-z])(hour|time|period)?end(ing|e|time)?(?![a-z])|^(stop|to|until)$"
+)
 _DATE_PARTS = (
     {"year", "yr", "yyyy", "jahr", "année", "año"},
     {"month", "mon", "mm", "monat", "mois", "mes"},
@@ -69,11 +82,10 @@ def row_times(
     if "date" in found and found.keys() & {"time", "hour"}:
         clock = found.get("time") or found["hour"]
         # A full time beside a date needs neither it nor the hour.
-        if "time" not in found or max(map(len, table.encoded(clock.position)[1])) <= len(
-            "00:00:00"
-        ):
+        if "time" not in found or not any(map(_DATE.search, table.encoded(clock.position)[1])):
             hours = clock_hours(table, clock.position)
             column = found["date"]._replace(unit=clock.unit or found["date"].unit)
+    has_hours = hours is not None
     codes, distinct = table.encoded(column.position)
     texts = pd.Series(distinct, dtype=object)
     # The minute of the day that the stamps show
@@ -85,7 +97,8 @@ def row_times(
     late = (shown == _DAY).any()
     # 13:59 closes the hour from 13:00, as 14:00 would.
     closing = (shown % 60 == 59).all() and options.hour_ending is not False
-    named = "hour" in found and plain(table.headers[found["hour"].position]) in ENDING.split()
+    stamp = found.get("hour" if has_hours and "time" not in found else "time", column)
+    named = bool(_ENDS.search(table.headers[stamp.position]))
     marks_end = late or named if options.hour_ending is None else options.hour_ending
     ending = closing or (marks_end and not dates_alone)
     if options.hour_ending is None and not ending and hours is not None and hours.min() == 1:
@@ -123,7 +136,9 @@ def row_times(
         periods.add(options.period)
     for pattern, period in ((r"\d{4}-\d\d", "month"), (r"\d{4}", "year")):
         periods |= {period} if texts.str.fullmatch(pattern).all() else set()
-    step, of_days = _regular_step(gaps), dates_alone or bool(periods & {*_CALENDAR, "row"})
+    step, of_days = _regular_step(gaps), dates_alone or bool(periods & {*_CALENDAR})
+    # A lone mass at midnight is the day's, unless a column gives its hour.
+    of_days |= "row" in periods and (len(gaps) > 0 or not has_hours)
     if days_end := bool(ending and (shown >= _DAY - 1).all()):
         # A lone row at 24:00 is the day's last hour, unless its unit says otherwise.
         of_days = of_days or bool(closing) or len(gaps) > 0
@@ -194,12 +209,10 @@ def _warn_of_spacing(table: Table, spacing: str, otherwise: int) -> None:
 
 def clock_hours(table: Table, position: int) -> np.ndarray:
     codes, texts = table.encoded(position)
-    parts = (
-        pd.Series(texts, dtype=object)
-        .str.extract(r"^(\d\d?)(?:\.0|:([0-5]\d)(?::00)?)?$")
-        .astype(float)
-    )
-    hours = (parts[0] + parts[1].fillna(0) / 60).to_numpy()[codes]
+    parts = pd.Series(texts, dtype=object).str.extract(_HOUR)
+    whole, half = parts[0].astype(float), parts[2].str.upper()
+    whole = whole.where(half.isna(), whole.where(whole <= 12) % 12 + 12 * (half == "P"))
+    hours = (whole + parts[1].astype(float).fillna(0) / 60).to_numpy(float)[codes]
     table.refuse(position, ~(hours <= 24), "is not an hour from 0 to 24", "Correct it.")
     return hours
 
@@ -257,16 +270,27 @@ def _calendar_rows(
     return RowTimes(begin[codes], ((end - begin) // HOUR)[codes], period)
 
 
+def _has_offsets(table: Table, column: MatchedColumn) -> bool:
+    return bool(matches(table.cells(column.position), r":\d\d(\.\d+)? ?(Z|UTC|[+-][\d:]+)$").all())
+
+
 def column_zone(table: Table, column: MatchedColumn, options: SourceOptions) -> tzinfo:
-    """The zone in the header, or else the configured one."""
+    """The zone in the header; or the configured one; or else that in a column of zones."""
     header = table.headers[column.position]
     try:
         return parse_zone("UTC" if plain(header).endswith("utc") else column.unit or "")
     except InputError:
-        other = "local" in header.lower() or (column.unit and "yy" not in column.unit.lower())
+        other = column.unit and "yy" not in column.unit.lower() and not _ENDS.search(column.unit)
+        other = other or "local" in header.lower()
+        zones = (at for at, name in enumerate(table.headers) if plain(name) in _ZONE_COLUMNS)
+        if not options.time_zone and (at := next(zones, None)) is not None:
+            with suppress(InputError, ValueError):
+                (name,) = table.encoded(at)[1]
+                return parse_zone("UTC" if name == "0" else name)
+            other, header = not _has_offsets(table, column), table.headers[at]
         if other and not options.time_zone:
             table.problems.add(
-                f"column {quoted(header)} does not name a known time zone. "
+                f"column {quoted(header)} does not name one known time zone. "
                 f"Set {setting('time_zone')}."
             )
         return parse_zone(options.time_zone or "UTC")

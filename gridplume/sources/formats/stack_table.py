@@ -34,6 +34,10 @@ from gridplume.text import counted, listed, quoted
 # FF10 has these names, in feet and Fahrenheit, so that SI cannot be taken for granted.
 _FF10_NAMES = ("stkhgt", "stkdiam", "stktemp", "stkvel", "stkflow")
 _LABELS = [key for key, field in FIELDS.items() if not field.unit]
+_GIVEN_BY = {
+    "stack_diameter": "an `exit_radius` or an `exit_area`",
+    "exit_velocity": "an `exit_flow` or a `normal_flow`",
+}
 _PROJECTED = ("easting", "northing")
 _LIKE_A_COORDINATE = re.compile(
     r"(?i)(?<![a-z])(lon|long|lng|lat|[xy]|utm\w*|geometry|wkt)(?![a-z])"
@@ -107,7 +111,7 @@ def read_stack_table(
     ruled |= bool(options.pstk or (options.defaults and options.defaults.stack_diameter))
     if _gives_diameter(found) and not ruled:
         inventory.values["flow_over_velocity"] = flow_over_velocity(inventory.values)
-    _settle_coordinates(table, found, inventory.values, options, used)
+    _settle_coordinates(table, found, inventory.values, options, {*used, *emitted.positions})
     hours = fires.read_fires(table, found, fields, inventory, options) if with_fires else None
     read_emissions(table, emitted, numbers - 1, inventory, hours if by_burn else None)
     if hours is not None:
@@ -176,6 +180,11 @@ def _has_needed_columns(
         table.problems.add(
             f"no column for {', '.join(absent)}. The header has {listed(table.headers)}. "
             f"Add or rename the column, or name it with {mapping}."
+            + "".join(
+                f" In place of {name}, there may be {others}."
+                for name, others in _GIVEN_BY.items()
+                if name in absent and "stack_height" not in absent
+            )
             + (ids if "id" in absent else "")
             + (classes if set(STACK_FIELDS) <= set(absent) else "")
             + (" Separate columns with commas." if len(table.headers) == 1 else "")

@@ -60,7 +60,7 @@ FIELDS = {
     "exit_flow": Field(
         "m3 s-1", _prefixed("flow flow_rate volume_flow") + " stkflw", "exit_rate_100"
     ),
-    "normal_flow": Field("Nm3 s-1", "standard_flow"),
+    "normal_flow": Field("Nm3 s-1", "standard_flow", _prefixed("flow flow_rate volume_flow")),
     "exit_area": Field("m2", _prefixed("area") + " area_at_top cross_section", needs_unit=True),
     "exit_radius": Field("m", _prefixed("radius")),
     "heat_output": Field("W", "heat heat_release heat_emission heat_content", needs_unit=True),
@@ -142,6 +142,16 @@ def find_fields(
     for position, header in enumerate(table.headers):
         key = mapped.get(position, recognised[position])
         unit = headers.split_unit(header)[1] or ""
+        if position in mapped and key in ("exit_flow", "exit_velocity") and not unit:
+            # The name may say that it is a normal flow, and the unit come from elsewhere.
+            stated = headers.unit_in(header, FIELDS["exit_flow"])
+            stated = stated or headers.stated_unit(units, key, header) or ""
+            if NORMAL.search(header) and known_conversion(stated, "m3 s-1"):
+                units = {
+                    k: u for k, u in units.items() if plain(k) not in (plain(key), plain(header))
+                }
+                unit = stated
+                header = columns[key] = table.headers[position] = f"{header} [{unit}]"
         if (
             position in mapped
             and key in ("exit_flow", "exit_velocity")

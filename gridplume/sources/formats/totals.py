@@ -13,7 +13,7 @@ from gridplume.tables.numbers import as_numpy, holds
 from gridplume.tables.problems import examples
 from gridplume.tables.table import Table
 
-_TOTAL = r"^((grand |sub-?)?totals?|sum|summe|(ins)?gesamt|totaal|totale)\b"
+_TOTAL = r"^((grand |sub-?)?totals?|sum|summe|(ins)?gesamt|totaal|totale)\b|\b(sub-?)?total$"
 
 
 def drop_totals(
@@ -35,7 +35,7 @@ def drop_totals(
     blank = np.array(
         [
             [column[row].as_py() in ("", None) for column in table.columns]
-            for row in (0, len(table) // 2, -1)
+            for row in (0, int(np.argmin(named[len(table) // 2 :])) + len(table) // 2, -1)
         ]
     )
     suspects = named.copy()

@@ -90,6 +90,12 @@ def test_a_second_table_with_rows_of_units_and_totals(tmp_path, warned, key, tex
     assert "row of totals: line 5" in report
 
 
+def test_subtotals_are_no_sources(tmp_path, warned):
+    rows = [f"A,{STACK},1", f"B,{STACK},2", "Plant 1 total,,,,,3", f"C,{STACK},4", "All,,,,,7"]
+    path = write(tmp_path, f"{HEADER},SO2 [g/s]\n" + "\n".join(rows))
+    assert rates(warned(read_sources, path, missing="release")[0]) == {"SO2": [1, 2, 4]}
+
+
 def test_emissions_in_a_second_table(tmp_path, warned, refusal):
     stacks = write(tmp_path, f"{HEADER}\nA,{STACK}\nB,{STACK}\n")
     text = "id,Substance,Amount [g/s]\nB,SO2,1\nA,NH3,2\nC,SO2,4\n"
@@ -150,6 +156,7 @@ def test_eastings_and_northings(tmp_path, refusal, warned):
         ),
         ("temp,vel,flow", "420,20,392.7", Filled.STACK_DIAMETER),
         ("diam,temp,vel,Flow (Nm3/h)", ",420,20,919423", Filled.STACK_DIAMETER),
+        ("diam,temp,flow_nm3_h", "5,420,919423", Filled.EXIT_VELOCITY),
         ("diam,temp,Flow (Nm3/h)", "5,420,919423", Filled.EXIT_VELOCITY),
         ("diam,temp,Normal flow (m3/h)", "5,420,919423", Filled.EXIT_VELOCITY),
         ("diam,temp,Flow (1000 Nm³/h dry)", "5,420,919.423", Filled.EXIT_VELOCITY),
@@ -189,6 +196,7 @@ def test_no_unit_can_be_pasted_over_another_quantity(tmp_path, refusal, old, new
     [
         ("kg", {"period": "year"}, 1e3 / 31_536_000),
         ("lbs", {"period": "hour"}, 453.59237 / 3600),
+        ("x1000 kg pro Jahr", {}, 1e6 / 31_536_000),
         ("ktpa", {}, 1e9 / 31_536_000),
         ("t/month", {}, 1e6 / (30 * 86_400)),
         ("t S/an", {}, 1e6 * 64.066 / 32.06 / 31_536_000),
