@@ -165,7 +165,7 @@ def _is_reread(config: Config, old: Record, sources: xr.Dataset, job: Job) -> bo
     """Whether only the emissions differ from what the store's release read."""
     if has_hourly_stacks(sources):
         return False
-    store = open_store(config.out, require_complete=False, chunks=None)
+    store = open_store(str(config.out), require_complete=False, chunks=None)
     return may_be_reread(store, old, sources) and not changed_stacks(store, job.sources)
 
 

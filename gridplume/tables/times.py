@@ -1,6 +1,7 @@
 """A table's times, as UTC."""
 
 import re
+from collections.abc import Iterable, Iterator
 from datetime import UTC, tzinfo
 
 import numpy as np
@@ -70,6 +71,13 @@ def read_times(
         f"If the table keeps standard time all year, set {fixed}, and name no zone in the header.",
     )
     return np.where(stated, clock, earlier)
+
+
+def minutes_of_day(texts: Iterable[str], time_format: str | None) -> Iterator[int]:
+    """What the clock of each time shows, and 0 for a text that is no time."""
+    for text in texts:
+        stamp = _parse(text, time_format, day_first=True) or _parse(text, None, day_first=False)
+        yield 60 * stamp.hour + stamp.minute if stamp else 0
 
 
 def local_to_utc(clock: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:

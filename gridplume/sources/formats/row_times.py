@@ -1,7 +1,7 @@
 """The hours that each row of a long table covers: by its time, its units and the rows' spacing."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from datetime import timezone, tzinfo
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from gridplume.tables.headers import Field, MatchedColumn, plain, recognise
 from gridplume.tables.numbers import matches
 from gridplume.tables.problems import setting
 from gridplume.tables.table import Table
-from gridplume.tables.times import read_times
+from gridplume.tables.times import minutes_of_day, read_times
 from gridplume.tables.zones import parse_zone
 from gridplume.text import quoted
 
@@ -25,8 +25,7 @@ _CALENDAR = ("day", "month", "year")
 _MONTHS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 # Headers of a column of hours that mark each hour's end
 ENDING = "hourending hourend he"
-_CLOCK = r"(?:\d[ T_]|^\d{8})(\d\d?)(?::?(\d\d))?(?::|\d\d)?(?!\d|[/-]\d\d?[/-])"
-_DAY = 24 * 60
+_LAST_MINUTE = 24 * 60 - 1
 _ZONE_COLUMNS = ("timezone", "tz", "utcoffset", "gmtoffset")
 _DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d{8}|[A-Za-z]{3}")
 # 7, 07:00, 0700, 7:00 AM, or 07:00-08:00
@@ -69,6 +68,64 @@ def join_date_parts(table: Table, fields: Mapping[str, Field]) -> None:
     table.columns[present[0]] = pc.binary_join_element_wise(*cells, "-")
 
 
+class _Stamps(NamedTuple):
+    """What a table's times stand for. `hours` are from a column of their own."""
+
+    column: MatchedColumn
+    hours: np.ndarray | None
+    dates_alone: bool
+    # Whether they mark ends; do so a minute early, as 13:59 does; and are all at a day's end
+    ending: bool
+    closing: bool
+    days_end: bool
+
+
+def _stamps(table: Table, found: dict[str, MatchedColumn], options: SourceOptions) -> _Stamps:
+    clock = column = found.get("time") or found["date"]
+    hours = None
+    # A full time beside a date needs neither it nor the hour.
+    if "date" in found and (
+        not any(map(_DATE.search, table.encoded(clock.position)[1]))
+        if "time" in found
+        else "hour" in found
+    ):
+        clock = found.get("time") or found["hour"]
+        hours = clock_hours(table, clock.position)
+        column = found["date"]._replace(unit=clock.unit or found["date"].unit)
+    texts = pd.Series(table.encoded(column.position)[1], dtype=object)
+    late = (
+        texts.str.contains(r"(?:[ T_]|^\d{8})24(?::?00)*(?![\d:])")
+        if hours is None
+        else hours == 24
+    )
+
+    def minutes() -> Iterable[float]:
+        return minutes_of_day(texts, options.time_format) if hours is None else np.round(hours * 60)
+
+    dates_alone = hours is None and not (
+        texts.str.contains(r"[ T_:]|\d{9}").any()
+        if "time" in found
+        else late.any() or any(minutes())
+    )
+    closing = options.hour_ending is not False and all(each % 60 == 59 for each in minutes())
+    marks_end = options.hour_ending
+    if marks_end is None:
+        marks_end = bool(late.any() or _ENDS.search(table.headers[clock.position]))
+    ending = closing or (marks_end and not dates_alone)
+    if options.hour_ending is None and not ending and hours is not None and hours.min() == 1:
+        warn(
+            f"{table.origin}: its hours start at 1, and are taken as the start of each hour. If "
+            f"they mark the end, set {setting('hour_ending = true')}; if not, false."
+        )
+    if late.any() and options.hour_ending is None and hours is not None and 0 in hours:
+        choice = setting("hour_ending = true` or `hour_ending = false")
+        table.problems.add(
+            f"its hours run from 0 to 24. Say which end of an hour they mark: {choice}."
+        )
+    days_end = all(each == _LAST_MINUTE for each in minutes()) if closing else ending and late.all()
+    return _Stamps(column, hours, dates_alone, ending, closing, bool(days_end))
+
+
 def row_times(
     table: Table,
     found: dict[str, MatchedColumn],
@@ -78,39 +135,9 @@ def row_times(
     notes: list[str],
 ) -> RowTimes:
     """`periods` are those of the units of emission, with "row" for a mass alone."""
-    column, hours = found.get("time") or found["date"], None
-    if "date" in found and found.keys() & {"time", "hour"}:
-        clock = found.get("time") or found["hour"]
-        # A full time beside a date needs neither it nor the hour.
-        if "time" not in found or not any(map(_DATE.search, table.encoded(clock.position)[1])):
-            hours = clock_hours(table, clock.position)
-            column = found["date"]._replace(unit=clock.unit or found["date"].unit)
-    has_hours = hours is not None
-    codes, distinct = table.encoded(column.position)
+    column, hours, dates_alone, ending, closing, days_end = _stamps(table, found, options)
+    has_hours, (codes, distinct) = hours is not None, table.encoded(column.position)
     texts = pd.Series(distinct, dtype=object)
-    # The minute of the day that the stamps show
-    shown = texts.str.extract(_CLOCK).astype(float).fillna(0).to_numpy() @ [60, 1]
-    shown = shown if hours is None else np.round(hours * 60)
-    dates_alone = hours is None and not (
-        texts.str.contains(r"[ T_:]|\d{9}").any() if "time" in found else shown.any()
-    )
-    late = (shown == _DAY).any()
-    # 13:59 closes the hour from 13:00, as 14:00 would.
-    closing = (shown % 60 == 59).all() and options.hour_ending is not False
-    stamp = found.get("hour" if has_hours and "time" not in found else "time", column)
-    named = bool(_ENDS.search(table.headers[stamp.position]))
-    marks_end = late or named if options.hour_ending is None else options.hour_ending
-    ending = closing or (marks_end and not dates_alone)
-    if options.hour_ending is None and not ending and hours is not None and hours.min() == 1:
-        warn(
-            f"{table.origin}: its hours start at 1, and are taken as the start of each hour. If "
-            f"they mark the end, set {setting('hour_ending = true')}; if not, false."
-        )
-    if late and options.hour_ending is None and hours is not None and 0 in hours:
-        choice = setting("hour_ending = true` or `hour_ending = false")
-        table.problems.add(
-            f"its hours run from 0 to 24. Say which end of an hour they mark: {choice}."
-        )
     zone = column_zone(table, column, options)
     notes.append(
         f"Times of {table.origin} with no offset of their own are in {zone}"
@@ -139,9 +166,8 @@ def row_times(
     step, of_days = _regular_step(gaps), dates_alone or bool(periods & {*_CALENDAR})
     # A lone mass at midnight is the day's, unless a column gives its hour.
     of_days |= "row" in periods and (len(gaps) > 0 or not has_hours)
-    if days_end := bool(ending and (shown >= _DAY - 1).all()):
-        # A lone row at 24:00 is the day's last hour, unless its unit says otherwise.
-        of_days = of_days or bool(closing) or len(gaps) > 0
+    # A lone rate at 24:00 is that of the day's last hour.
+    of_days |= days_end and (closing or len(gaps) > 0)
     if (
         (days_end or not ending)
         and (of_days or step == 24)
