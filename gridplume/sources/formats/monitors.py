@@ -20,7 +20,7 @@ from gridplume.sources.hourly.runs import Runs
 from gridplume.sources.hourly.values import HourlyValues
 from gridplume.sources.inventory import VARYING
 from gridplume.sources.pollutant_names import is_pollutant
-from gridplume.sources.smoke.counties import clocks_of
+from gridplume.sources.smoke.counties import local_clocks
 from gridplume.tables.headers import Field, plain, split_unit, stated_unit
 from gridplume.tables.table import Table, encode
 from gridplume.tables.times import read_times
@@ -93,8 +93,10 @@ def add(file: SourceFile, series: HourlyValues) -> None:
     table.problems.raise_any()
 
     idle = values.pop("operating", np.ones(len(table))) == 0
-    for column in values.values():
-        column[idle & np.isnan(column)] = 0
+    for key, column in values.items():
+        # A boiler with no value of a pollutant at all is not monitored for it.
+        monitored = (np.bincount(codes, ~np.isnan(column)) > 0) | (key == "heat")
+        column[idle & np.isnan(column) & monitored[codes]] = 0
     for name, fields_ in series.fields(dict.fromkeys(rates, MASS_RATE), table.origin).items():
         stored = series.store(codes, times, values[name] * rates[name])
         own = inventory.emissions.totals(fields_[0][0] - len(VARYING), series.size).year[sources]
@@ -112,7 +114,7 @@ def add(file: SourceFile, series: HourlyValues) -> None:
     for month in np.unique(months) if "heat" in values else ():
         rows = months == month
         stored = series.store(codes[rows], times[rows], values["heat"][rows])
-        series.add_activity(_shared_out(stored, units, sources, whole), month)
+        series.add_activity(_shared_out(stored, units, sources, whole), month, of_boilers=True)
     inventory.notes.append(
         f"{counted(len(table), 'row')} of monitor data from {table.origin}, in local standard "
         f"time: {listed(rates)} of {counted(codes.max() + 1, 'boiler')}."
@@ -133,7 +135,10 @@ def _pollutants(table: Table, at: dict[str, int], file: SourceFile) -> dict[str,
             else:
                 table.problems.add(f"column {quoted(header)} is not in a unit of mass. Correct it.")
         elif is_pollutant(name) and "rate" not in name.lower():
-            warn(f"{table.origin}: column {quoted(header)} is not read. Name it '{name} Mass'.")
+            warn(
+                f"{table.origin}: column {quoted(header)} is not read. If it is the mass in each "
+                f"hour, name it '{name} Mass ({unit or 'its unit'})'."
+            )
     return scales
 
 
@@ -189,13 +194,8 @@ def _times(
     hours -= 24 in hours if file.options.hour_ending is None else file.options.hour_ending
     local = read_times(table, at["date"], time_format=time_format, hours=hours)
     leading = sources[np.searchsorted(units, np.arange(codes.max() + 1))]
-    regions = series.inventory.labels.get("region", np.full(len(series.inventory.ids), "", object))
-    known = leading < len(regions)
-    which, clocks = clocks_of(
-        regions[leading[known]],
-        file.options,
-        f"{table.origin}, whose hours are local standard time,",
-    )
+    known, what = leading < len(series.inventory.ids), f"{table.origin}, in local standard time,"
+    which, clocks = local_clocks(series.inventory, leading[known], file.options, what)
     # Boilers with no source count only in the balance.
     ahead = np.full(len(leading), clocks[0].standard_offset if clocks else np.timedelta64(0, "s"))
     ahead[known] = np.array([clock.standard_offset for clock in clocks], "timedelta64[s]")[which]

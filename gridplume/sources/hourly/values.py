@@ -47,7 +47,7 @@ class HourlyValues:
     periods: set[tuple[np.datetime64, np.datetime64, bool]] = field(default_factory=set)
     inline: list[InlineFile] = field(default_factory=list)
     _runs: list[tuple[Rank, Runs]] = field(default_factory=list)
-    _activity: list[tuple[int, Runs]] = field(default_factory=list)
+    _activity: list[tuple[int, bool, Runs]] = field(default_factory=list)
     _values: list[np.ndarray] = field(default_factory=list)
     _count: int = 0
 
@@ -134,9 +134,12 @@ class HourlyValues:
             idle = run.take(runs, np.flatnonzero(emitting))
             self.attach(idle, [(len(VARYING) + number, 0.0)], Rank.IDLE)
 
-    def add_activity(self, runs: Runs, month: int) -> None:
-        """Stored runs of a month's activity, which the pollutants with no hourly values follow."""
-        self._activity.append((month, runs))
+    def add_activity(self, runs: Runs, month: int, *, of_boilers: bool = False) -> None:
+        """Stored runs of a month's activity, which the pollutants with no hourly values follow.
+
+        As in SMOKE, that is judged for each source if it is `of_boilers`, and else for all at once.
+        """
+        self._activity.append((month, of_boilers, runs))
 
     def finish(
         self, origin: str, originals: np.ndarray, moves: list[Move]
@@ -189,12 +192,15 @@ class HourlyValues:
     def _follow_activity(self, values: np.ndarray, origin: str) -> None:
         """As in SMOKE: a total times the hour's share of the activity: of its month or year."""
         inventory, count = self.inventory, len(self.inventory.ids)
-        batches = [(m, run.take(b, np.flatnonzero(b["source"] < count))) for m, b in self._activity]
+        batches = [
+            (month, of_boilers, run.take(runs, np.flatnonzero(runs["source"] < count)))
+            for month, of_boilers, runs in self._activity
+        ]
         # The readers took it for short tons.
         yearly, monthly, has_months = inventory.activity.totals(0, self.size)
         activity = Totals(yearly / SHORT_TON, monthly / SHORT_TON, has_months)
         every = run.in_order(
-            [b | {"field": b["source"], "scale": b["length"] > 0} for _, b in batches]
+            [b | {"field": b["source"], "scale": b["length"] > 0} for *_, b in batches]
         )
         if not len(every["start"]):
             return
@@ -203,13 +209,15 @@ class HourlyValues:
             owners = np.repeat(every["source"], every["length"])
             summed = np.bincount(owners, values[spans(every["offset"], every["length"])], self.size)
             np.copyto(activity.year, summed, where=activity.year == 0)
-        given = {int(runs["field"][0]) for rank, runs in self._runs if rank == Rank.GIVEN}
+        given = run.in_order([runs for rank, runs in self._runs if rank == Rank.GIVEN])
         unscaled = np.zeros(count, bool)
         for number in range(len(inventory.emissions.units)):
-            if len(VARYING) + number in given:
-                continue
+            hourly = given["source"][given["field"] == len(VARYING) + number]
             own = inventory.emissions.totals(number, self.size)
-            for month, runs in batches:
+            for month, of_boilers, batch in batches:
+                if len(hourly) and not of_boilers:
+                    continue
+                runs = run.take(batch, np.flatnonzero(~np.isin(batch["source"], hourly)))
                 by_month = own.has_months & activity.has_months & (activity.months[:, month] > 0)
                 mass = np.where(by_month, own.months[:, month], own.year)[runs["source"]]
                 total = np.where(by_month, activity.months[:, month], activity.year)[runs["source"]]

@@ -9,12 +9,14 @@ import pandas as pd
 
 from gridplume.constants import HOUR
 from gridplume.errors import InputError, warn
+from gridplume.sources.inventory import Inventory
 from gridplume.sources.options import SourceOptions
+from gridplume.sources.temporal import solar_offsets
 from gridplume.tables.problems import setting
 from gridplume.tables.text_file import TextFile
 from gridplume.tables.times import local_to_utc
 from gridplume.tables.zones import parse_zone, standard_time
-from gridplume.text import listed
+from gridplume.text import counted, listed
 
 HOME = ["US", "US.", "U.S.", "USA", "0", ""]
 _COUNTRIES = dict.fromkeys(["CANADA", "CAN", "CA"], "1") | dict.fromkeys(
@@ -27,6 +29,8 @@ _ZONES |= {"ART": -3, "FNT": -2, "EGT": -1, "GMT": 0, "CET": 1, "EET": 2, "MSK":
 _ZONES |= {"PKT": 5, "BST": 6, "THA": 7, "HKT": 8, "KST": 9, "AET": 10, "ADT": 11, "FJT": 12}
 _ZONES |= {"NZT": 13, "LNT": 14}
 _US_RULES = "America/New_York"
+# Hours between a clock and the sun at which one zone for all sources is doubted
+_FAR_FROM_THE_SUN = 3
 
 
 class Clock(NamedTuple):
@@ -108,14 +112,22 @@ def with_countries(
 
 
 def clocks_of(
-    regions: np.ndarray, options: SourceOptions, what: str, *, costcy_first: bool = False
+    regions: np.ndarray, options: SourceOptions, what: str, *, local_at: np.ndarray | None = None
 ) -> tuple[np.ndarray, list[Clock]]:
-    """Each region's place in a list of clocks. A setting outranks COSTCY unless `costcy_first`."""
+    """Each region's place in a list of clocks.
+
+    A file may be in any clock, so a setting outranks COSTCY. For what is in local time by its
+    nature, `local_at` has the longitudes, and COSTCY comes first.
+    """
+    is_local = local_at is not None
     if not (options.time_zone or options.region_time_zones or options.costcy):
         raise InputError(
-            f"{what} does not name its clock. Give --time-zone, or {setting('time_zone')}: UTC, an "
-            "offset such as UTC-5 for standard time, or a zone such as America/New_York for a "
-            "clock with daylight saving. For each county's own, set `costcy`."
+            f"{what} needs the sources' time zones. Set {setting('costcy')} for each county's own. "
+            'If all lie in one zone, give --time-zone or `time_zone`, as in "America/Chicago".'
+            if is_local
+            else f"{what} does not name its clock. Give --time-zone, or {setting('time_zone')}: "
+            "UTC, an offset such as UTC-5 for standard time, or a zone such as America/New_York "
+            "for a clock with daylight saving. For each county's own, set `costcy`."
         )
     counties = read_costcy(options.costcy).clocks if options.costcy else {}
     stated = {
@@ -131,20 +143,48 @@ def clocks_of(
 
     def clock(code: str) -> Clock | None:
         county = counties.get(code.lstrip("0"))
-        first = county if costcy_first and counties else by_code(code) or default or county
+        first = county if is_local and counties and code else by_code(code) or default or county
         return first or by_code(code) or (by_code(code[-5:]) if all_abroad else None)
 
     clocks = list(map(clock, names))
-    if lacking := [name for name, own in zip(names, clocks, strict=True) if own is None]:
+    lacking = [name for name, own in zip(names, clocks, strict=True) if own is None]
+    if "" in lacking:
         raise InputError(
-            f"{what} has no time zone for the regions {listed(lacking, 5)}. Add them to "
-            f"{options.costcy or 'the settings'}, with {setting('region_time_zones')} or "
-            "otherwise; outside the US a code starts with the country's digit."
+            f"{what} has no time zone for the sources with no `region`. Fill in that column, or "
+            f"set {setting('time_zone')}."
+        )
+    if lacking:
+        example = setting(f'region_time_zones = {{ "{lacking[0]}" = "its zone" }}')
+        raise InputError(
+            f"{what} has no time zone for the regions {listed(lacking, 5)}. "
+            f"{f'Add them to {options.costcy}, or set' if options.costcy else 'Set'} {example}."
         )
     if all_abroad and (missed := [n for n in names if by_code(n[-5:]) not in (None, clock(n))]):
         warn(
             f"{what} has the regions {listed(missed, 5)}, outside the US. To set their clocks, "
             f"start their codes in {setting('region_time_zones')} with the country's digit."
         )
+    if local_at is not None and default:
+        takes_default = np.array([each is default for each in clocks], bool)[codes]
+        _doubt_one_zone(default, local_at[takes_default], what)
     distinct = list(dict.fromkeys(filter(None, clocks)))
     return np.array([distinct.index(each) for each in filter(None, clocks)], int)[codes], distinct
+
+
+def local_clocks(
+    inventory: Inventory, sources: np.ndarray, options: SourceOptions, what: str
+) -> tuple[np.ndarray, list[Clock]]:
+    """`clocks_of` some of an inventory's sources, for what is in their local time."""
+    regions = inventory.labels.get("region", np.full(len(inventory.ids), "", object))
+    longitudes = inventory.values.get("longitude", np.full(len(regions), np.nan))
+    return clocks_of(regions[sources], options, what, local_at=longitudes[sources])
+
+
+def _doubt_one_zone(clock: Clock, longitudes: np.ndarray, what: str) -> None:
+    apart = solar_offsets(longitudes[np.isfinite(longitudes)]) - clock.standard_offset / HOUR
+    if far := np.count_nonzero(abs((apart + 12) % 24 - 12) >= _FAR_FROM_THE_SUN):
+        warn(
+            f"{what} takes {clock} as the local time of {counted(far, 'source')} where the sun is "
+            f"{_FAR_FROM_THE_SUN} hours or more from it. To give them their own zones, set "
+            f"{setting('costcy')}, or `region_time_zones`."
+        )

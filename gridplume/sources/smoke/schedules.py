@@ -68,7 +68,8 @@ class Schedules:
             return None
         if factors and (factors.month or factors.weekday or factors.hour):
             raise InputError(
-                "The sources have SMOKE's temporal profiles. Drop `factors`, or `ptref`."
+                "The sources have SMOKE's temporal profiles. Drop `factors`; or drop `ptref`, "
+                "`holidays` and each `ptpro_` key under [smoke], and run again."
             )
         return cls(*(sources.variables[each.name].values for each in fields(cls)))
 

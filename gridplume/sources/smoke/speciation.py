@@ -22,7 +22,7 @@ from gridplume.sources.smoke.matching import (
 )
 from gridplume.sources.smoke.options import SmokeOptions
 from gridplume.sources.smoke.pairs import Pairs
-from gridplume.tables.problems import Problems
+from gridplume.tables.problems import Problems, setting
 from gridplume.tables.text_file import TextFile
 from gridplume.text import first_few, listed, quoted
 from gridplume.units import MASS_RATE, MOLE_RATE
@@ -42,6 +42,7 @@ _LEVELS = [
     DEFAULT,
 ]
 NO_PROFILE = " (no profile)"
+_NEEDED = ("CO", "NH3", "NOX", "PM2_5", "PM25-PRI", "SO2", "VOC")
 
 
 class Splits(NamedTuple):
@@ -105,6 +106,7 @@ def speciate(pairs: Pairs, options: SmokeOptions, kept_names: Collection[str] | 
     becomes = dict(zip(gscnv["pollutant"], gscnv["becomes"].str.upper(), strict=True))
     names = [name.upper() for name in pairs.names]
     in_gspro = [becomes.get(n, n) if kept_names is None or n in kept_names else "" for n in names]
+    has_tog = (gspro["pollutant"] == "TOG").any()
     gspro = gspro[gspro["pollutant"].isin(in_gspro)]
     defined = dict(list(gspro.groupby(["pollutant", "profile"]).indices.items()))
     profiles = [[profile for own, profile in defined if own == name] for name in in_gspro]
@@ -159,15 +161,24 @@ def speciate(pairs: Pairs, options: SmokeOptions, kept_names: Collection[str] | 
     units |= {pairs.names[number] + NO_PROFILE: own_units[number] for number in whole}
     if left := [name for name, own in zip(pairs.names, profiles, strict=True) if not own]:
         notes.append(f"No speciation profile, so in the balance alone: {listed(left, 12)}.")
-    if not len(species) or any(
-        name.upper() in ("VOC", "NOX", "SO2", "PM2_5", "PM25-PRI") for name in left
-    ):
-        warn(
-            f"GSPRO has no profile for {listed(left, 12)}, which therefore give no species. If it "
-            "names them otherwise, set `invtable` or `gscnv` under [smoke], or `rename` under "
-            "[sources]."
-        )
+    _warn_of_no_profile(left, has_tog=has_tog and not options.gscnv, some=bool(len(species)))
     return Splits(units, np.arange(len(units)) < len(species), factors, of_pair, notes)
+
+
+def _warn_of_no_profile(left: list[str], *, has_tog: bool, some: bool) -> None:
+    """Of the pollutants that a model needs. Toxics and PM10 are often left out on purpose."""
+    if has_tog and (voc := next((name for name in left if name.upper() == "VOC"), None)):
+        warn(
+            "GSPRO has profiles for TOG and none for VOC, which therefore gives no species. Set "
+            "`gscnv` under [smoke] for the factors between them: renaming VOC would lose mass."
+        )
+        left, some = [name for name in left if name != voc], True
+    if needed := [name for name in left if name.upper() in _NEEDED or not some]:
+        example = setting(f'rename = {{ "{needed[0]}" = "its name" }}')
+        warn(
+            f"GSPRO has no profile for {listed(needed, 12)}, which therefore give no species. If "
+            f"it names them otherwise, set {example}, or `invtable` under [smoke]."
+        )
 
 
 def _remedy(profile: str, defined: list[str]) -> str:
@@ -199,9 +210,10 @@ def _choose(
     # A pollutant with one profile needs no row.
     alone = np.array([len(own) == 1 for own in profiles], bool)[pairs.pollutant] & (row < 0)
     if (unmatched := has_profiles & (row < 0) & ~alone & pairs.kept).any():
+        name = pairs.names[pairs.pollutant[unmatched.argmax()]]
         raise InputError(
-            f"No row of GSREF matches {pairs.described(unmatched)}. Add rows for them, or a "
-            "default row with the SCC 0, to `gsref` under [smoke]."
+            f"No row of GSREF matches {pairs.described(unmatched)}. Add rows for them to "
+            f"`gsref` under [smoke], or a default row for each pollutant, as in `0;PROFILE;{name}`."
         )
     if pairs.count(alone):
         notes.append(f"Speciation by a pollutant's only profile: {pairs.described(alone)}.")

@@ -11,7 +11,7 @@ from gridplume.sources.formats.smoke_text import read_free_form
 from gridplume.sources.formats.source_file import matches
 from gridplume.sources.options import SourceOptions
 from gridplume.sources.smoke import schedules
-from gridplume.sources.smoke.counties import Clock, clocks_of
+from gridplume.sources.smoke.counties import Clock, local_clocks
 from gridplume.sources.smoke.matching import (
     DEFAULT,
     CrossReference,
@@ -87,7 +87,7 @@ class TemporalProfiles:
             if lacking.any():
                 problems.add(
                     f"no {types[0]} row matches {pairs.described(lacking[groups.of_pair])}. Add "
-                    "rows for them, or a default row with the SCC 0."
+                    f"rows for them, or a default row, as in `0,,,,,,-9,{types[0]},PROFILE`."
                 )
             if (undefined := (row >= 0) & (number < 0) & needed).any():
                 place = reference.rows["place"][row[undefined][0]]
@@ -118,10 +118,8 @@ class TemporalProfiles:
                 "not read. Remove those rows, and give the sources' hours in an hourly file."
             )
         found, group, (daily, monthly, weekly, *hourly) = self.match(pairs, range(len(_PARTS)))
-        blank = np.full(len(pairs.inventory.ids), "", object)
         sources = np.flatnonzero(np.bincount(pairs.source[pairs.kept]))
-        regions = pairs.inventory.labels.get("region", blank)[sources]
-        which, clocks = clocks_of(regions, options, "PTREF, for local profiles,", costcy_first=True)
+        which, clocks = local_clocks(pairs.inventory, sources, options, "PTREF")
         clock = np.zeros(pairs.source.max(initial=0) + 1, int)
         clock[sources], clocks = which, clocks or [Clock("UTC")]
         distinct, kind = np.unique(found, axis=0, return_inverse=True)
@@ -177,7 +175,7 @@ def _read_profiles(paths: list[Path], kind: str) -> tuple[pd.Index, np.ndarray]:
             f"there are more than {width} weights",
             ~np.isnan(more[0] + more[1]),
             table.place,
-            f"Give the {kind} profiles as `ptpro_{kind}`.",
+            f"Give `ptpro_{kind}` only {kind} profiles, and each other kind its own key.",
         )
         numbers = np.column_stack([table.numbers(at) for at in range(1, len(columns))])
         numbers[:, least - 1 :] = np.nan_to_num(numbers[:, least - 1 :])
@@ -221,7 +219,7 @@ def _read_holidays(path: Path | None) -> tuple[np.ndarray, np.ndarray]:
     remedy = "Give the region 0, then the month, the day and the year."
     table.problems.add_rows("there is no date", dates.isna() & ~table.faulty, table.place, remedy)
     table.refuse(4, weekday < 0, "is not a weekday", "Write it in full, as Sunday.")
+    remedy = "As in SMOKE, a holiday holds everywhere: write 0, or remove the row."
+    table.refuse(0, (region != 0) & ~table.faulty, "is not 0", remedy)
     table.problems.raise_any()
-    if (region != 0).any():
-        warn(f"{path}: as in SMOKE, each holiday holds everywhere, whatever its region.")
     return dates.to_numpy("datetime64[D]").astype(int), weekday
