@@ -58,6 +58,16 @@ def test_faults_are_named(wrf_store, griddesc, tmp_path, text, name, message):
         export(wrf_store, "cmaq", tmp_path / "out", like=griddesc, grid_name=name)
 
 
+def test_the_advice_for_a_file_of_no_grid(wrf_store, griddesc, tmp_path):
+    (other := tmp_path / "notes").write_text("Not\na grid\nat all\n")
+    with pytest.raises(InputError, match="Give --like a GRIDDESC, or a gridded NetCDF file"):
+        export(wrf_store, "cmaq", tmp_path / "a", like=other)
+    (first,) = export(wrf_store, "cmaq", tmp_path / "a", like=griddesc, grid_name="INNER").files
+    (second,) = export(wrf_store, "cmaq", tmp_path / "b", like=first).files
+    expected = cases.expected_field(wrf_store)[..., 2:4, 2:5]
+    assert_allclose([read(path, "SO2")[:3] for path in (first, second)], [expected] * 2, atol=2e-5)
+
+
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r")])
 def test_as_editors_save_it(griddesc, encoding, newline):
     clean = read_griddesc(griddesc)

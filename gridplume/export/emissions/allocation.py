@@ -30,6 +30,8 @@ class Plumes:
         by_default = options.has_sectors or (inline and not keep_speciated)
         mechanism = options.mechanism or (TARGETS[options.to].mechanism if by_default else None)
         self._unused_mechanism = None if mechanism else TARGETS[options.to].mechanism
+        if mechanism == "geos-chem" and {"PAR", "ETHA"} <= set(inline):
+            self._unused_mechanism = "geos-chem-cb6"
         keep = inline if keep_speciated else ()
         if inline and not keep and "species_made" in inputs.sources:  # by the user's own profiles
             keep = passed_on(str(mechanism), inline)

@@ -44,7 +44,8 @@ class EmissionOptions(Options):
     )
     mechanism: str | None = Field(
         None,
-        description="A bundled species map, under `[species]`: cmaq, camx, geos-chem, wrfchem, or "
+        description="A bundled species map, under `[species]`: cmaq, camx, geos-chem, "
+        "geos-chem-cb6, wrfchem, or "
         "wrfchem-N for an emiss_opt. Default: the target's, for [sectors] and CMAQ's inline files.",
     )
     sectors: dict[str, Sector] = Field({}, description="The sectors of a gridded inventory.")

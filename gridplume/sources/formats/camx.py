@@ -30,10 +30,11 @@ def read(source: SourceFile) -> Inventory:
         try:
             header = from_camx(file.__dict__)
             projection = header.projection or ioapi_projection(header.attrs())
-        except (KeyError, InputError) as error:
+        except (KeyError, TypeError, ValueError, InputError) as error:
             raise InputError(
-                f"{path}: its projection is not usable ({error}). Add CPROJ and the other "
-                "attributes of the grid, as CAMx's gridded files have them."
+                f"{path}: its projection is not usable ({error}). Add those of CPROJ, IUTM, "
+                "P_ALP, P_BET, P_GAM, XCENT, YCENT, XORIG, YORIG, XCELL, YCELL, NCOLS and NROWS "
+                "that it lacks, from a gridded file of the same CAMx run."
             ) from None
         x, y = columns["xcoord"], columns["ycoord"]
         values["longitude"], values["latitude"] = (

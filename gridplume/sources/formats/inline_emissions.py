@@ -208,9 +208,8 @@ def _of_same_day(path: Path, file: Any, parts: list[Part]) -> list[Part]:
 def _times(path: Path, file: Any) -> np.ndarray:
     flags = file.variables.get("TFLAG")
     usable = flags is not None and flags.ndim == 3 and flags.size and flags.shape[2] == 2
-    date, clock = (
-        np.ma.filled(flags[:, 0], 0).astype(np.int64).T if usable else np.zeros((2, 1), int)
-    )
+    stamps = np.ma.filled(flags[:, 0], 0) if usable else np.zeros((1, 2))
+    date, clock = np.where(abs(stamps) < 1e9, stamps, 0).astype(np.int64).T
     # CAMx's clock is ITZON hours behind UTC, and its older tools write years of two digits.
     date = date + np.select([date >= 1e6, date >= 70_000, date > 1000], [0, 1_900_000, 2_000_000])
     times = stamped_times(date, clock) + int(getattr(file, "ITZON", 0)) * HOUR

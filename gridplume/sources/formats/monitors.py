@@ -13,7 +13,7 @@ from gridplume.errors import warn
 from gridplume.sources import validation
 from gridplume.sources.formats import table_columns
 from gridplume.sources.formats.row_times import clock_hours
-from gridplume.sources.formats.smoke_text import format_words, read_free_form
+from gridplume.sources.formats.smoke_text import format_words, read_free_form, tidy_digits
 from gridplume.sources.formats.source_file import SourceFile
 from gridplume.sources.hourly import runs as run
 from gridplume.sources.hourly.runs import Runs
@@ -72,6 +72,10 @@ def add(file: SourceFile, series: HourlyValues) -> None:
         for name in reversed(own.split())
         if name in names
     }
+    if "oris_facility" in inventory.labels:
+        tidy_digits(table, at["facility"])
+    if table.format == "CEM":
+        tidy_digits(table, at["date"])
     codes, units, sources = _sources(table, at, series, file)
     times = _times(table, at, codes, units, sources, series, file)
     rates = _pollutants(table, at, file)
@@ -183,9 +187,12 @@ def _times(
     series: HourlyValues,
     file: SourceFile,
 ) -> np.ndarray:
-    first, time_format = table.cells(at["date"])[0].as_py(), file.options.time_format
+    typical, time_format = (
+        table.cells(at["date"])[len(table) // 2].as_py(),
+        file.options.time_format,
+    )
     for pattern, usual in _DATE_FORMATS.items():
-        if not time_format and re.fullmatch(pattern, first):
+        if not time_format and re.fullmatch(pattern, typical):
             table.columns[at["date"]], time_format = (
                 pc.utf8_lpad(table.cells(at["date"]), 6, "0"),
                 usual,

@@ -1,6 +1,7 @@
 """SMOKE's annual point inventories, FF10_POINT and ORL: one row for each source and pollutant."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -119,8 +120,12 @@ def source_keys(table: Table) -> Keys:
 
 def read(file: SourceFile) -> Inventory:
     layout, options = FF10 if FF10.recognises(file) else ORL, file.options
-    table = read_layout(file, layout)
-    rows, keys = _row_values(table), source_keys(table)
+    whole = read_layout(file, layout)
+    table, of_row = _without_repeats(whole)
+    rows = _row_values(table)
+    if table.problems and table is not whole:  # Name every faulty row.
+        table, of_row, rows = whole, np.arange(len(whole)), _row_values(whole)
+    keys = source_keys(table)
     values, differs = _gather(rows, keys)
     if differs.any():
         keys = _split_sources(rows, keys, differs, table)
@@ -131,16 +136,17 @@ def read(file: SourceFile) -> Inventory:
         keys.ids,
         values,
         table.lines[keys.first_rows],
-        table.problems,
+        whole.problems,
         table.line_word,
-        notes=[f"{counted(len(table), 'row')}, in feet, °F and short tons."],
+        notes=[f"{counted(len(whole), 'row')}, in feet, °F and short tons."],
     )
     if options.pstk or options.hourly or options.smoke:
         inventory.labels = _labels(table, keys, options)
     if options.class_column or options.fuel_column:
         _label_by_column(table, keys, inventory, options)
-    _read_emissions(table, keys.codes, inventory)
-    faulty, every = np.bincount(keys.codes, table.faulty) > 0, np.ones(len(fugitive), bool)
+        whole.problems.raise_any()
+    _read_emissions(whole, owners := keys.codes[of_row], inventory)
+    faulty, every = np.bincount(owners, whole.faulty) > 0, np.ones(len(fugitive), bool)
     inventory.marks = {
         "smoke": every,
         "by_pollutant": every,
@@ -155,6 +161,22 @@ def read(file: SourceFile) -> Inventory:
             f"{examples(eastern, inventory.place)}. It is read as east: in America, add the sign."
         )
     return inventory
+
+
+def _without_repeats(table: Table) -> tuple[Table, np.ndarray]:
+    """Leave out the rows whose source and stack are those of the row above.
+
+    Also returns the row that stands for each. A source mostly has its pollutants together.
+    """
+    if not table.decimal or not all(pa.types.is_string(each.type) for each in table.columns):
+        return table, np.arange(len(table))
+    differs = np.r_[True, np.zeros(len(table) - 1, bool)]
+    for header, column in zip(table.headers, table.columns, strict=True):
+        if header not in ("poll", "ann_value", "average day", *_MONTHS):
+            differs[1:] |= as_numpy(pc.fill_null(pc.not_equal(column[1:], column[:-1]), True))
+    fewer = replace(table)
+    fewer.keep(differs)
+    return fewer, np.cumsum(differs) - 1
 
 
 def _labels(table: Table, keys: Keys, options: SourceOptions) -> dict[str, np.ndarray]:

@@ -1,7 +1,9 @@
 """The text of SMOKE's files: `#` headers, then rows whose columns are known by position."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridplume.errors import InputError
+from gridplume.machine import usable_cores
 from gridplume.sources.formats.source_file import SourceFile
-from gridplume.tables import delimited, typed_files
+from gridplume.tables import delimited, numbers, typed_files
 from gridplume.tables.delimited import Cells
 from gridplume.tables.headers import Field
 from gridplume.tables.numbers import as_numpy
@@ -21,10 +24,15 @@ from gridplume.text import quoted
 
 _COMMENT = re.compile(r'[ \t"]*#|"?sep=.')
 _COMMENT_LINES = re.compile(rb'\n[ \t"]*(?:#|sep=).*')
-_FORMAT = re.compile(r'[ \t"]*# *(?:FORMAT[ =:\t,;"]+)?((?:FF10|ORL\b|IDA\b|CEM *$)[\w ]*)', re.I)
+_FORMAT = re.compile(
+    r'[ \t"]*# *(?:FORMAT[ =:\t,;"]+)?((?:FF10|ORL\b|IDA\b|CEM(?=\W*$))[\w ]*)', re.I
+)
 _COUNTRY = re.compile(rb'(?im)^[ \t"]*# *COUNTRY[ =:\t,;"]+([A-Z][A-Z .]*)')
 _QUOTED = re.compile(r"\"[^\"]*\"|'[^']*'")
 _BEFORE_REMARK = re.compile(r"""(?:"[^"]*"|(?<![^\s,;])'[^']*'|[^!])*""")
+# More could not be fed by the one that reads the file.
+_MOST_THREADS = 4
+_DECIMAL_COMMA = r"^\s*\d+,\d+([Ee][-+]?\d+)?\s*$"
 _NAMES_ROW = r"(?i)^(region|fips)"
 # FF10's names for the columns that are called otherwise here
 _FF10_NAMES = {
@@ -131,23 +139,29 @@ def read_positions(
     """The layout's columns, in its order. Rows that are too short are problems, and left out."""
     wanted = [number - 1 for number in layout.columns.values()]
     separator, title = _separator(file, layout)
-    parts: list[Cells] = []
     countries: dict[int, str] = {}
-    for line, block in file.blocks():
-        countries |= _countries(block, line) if b"#" in block else {}
-        if not block.isspace():
-            rows = _without_remarks(block, separator, layout.least_width)
-            parts.append(_split(rows, line, separator, wanted, file, title))
-    parts = parts or [delimited.gather([], wanted)]
+
+    def split(line: int, block: bytes) -> Cells:
+        rows = _without_remarks(block, separator, layout.least_width)
+        return _split(rows, line, separator, wanted, file, title)
+
+    parts: list[Cells] = []
+    waiting: deque[Future[Cells]] = deque()
+    with ThreadPoolExecutor(threads := min(usable_cores(), _MOST_THREADS)) as pool:
+        for line, block in file.blocks():
+            countries |= _countries(block, line) if b"#" in block else {}
+            if not block.isspace():
+                waiting.append(pool.submit(split, line, block))
+            if len(waiting) > 2 * threads:
+                parts.append(waiting.popleft().result())
+        parts += [each.result() for each in waiting]
+    cells = delimited.joined(parts or [delimited.gather([], wanted)])
     table = Table(
         str(file.path),
         layout.name,
         list(layout.columns),
-        [
-            pa.chunked_array([chunk for part in parts for chunk in part.columns[at].chunks], "utf8")
-            for at in range(len(wanted))
-        ],
-        np.concatenate([part.lines for part in parts]),
+        cells.columns,
+        cells.lines,
         separator=separator,
         decimal=decimal or ("." if separator in ", " else None),
         # Zero, like any negative number, has a meaning of its own in these files.
@@ -155,13 +169,13 @@ def read_positions(
         code_page_advice=file.code_page_advice() if file.guessed_code_page else None,
     )
     _state_countries(table, countries)
-    return _finished(table, np.concatenate([part.widths for part in parts]), layout, file)
+    return _finished(table, cells.widths, layout, file)
 
 
 def _finished(table: Table, widths: np.ndarray, layout: SmokeColumns, file: TextFile) -> Table:
     _keep_records(table, widths, layout, file)
-    for name in {"region", "scc", "date"}.intersection(table.headers):
-        table.columns[table.headers.index(name)] = _code(table, name)
+    for name in {"region", "scc", "date", "oris_facility"}.intersection(table.headers):
+        tidy_digits(table, table.headers.index(name))
     if not len(table):
         table.problems.raise_any()
         raise InputError(f"{file.path} has no rows below its header. Check that it is complete.")
@@ -170,9 +184,10 @@ def _finished(table: Table, widths: np.ndarray, layout: SmokeColumns, file: Text
 
 def _countries(block: bytes, first_line: int) -> dict[int, str]:
     """What each #COUNTRY line says, by its number."""
+    end = block.find(b"\n", block.rfind(b"#")) + 1 or len(block)
     return {
         first_line + block.count(b"\n", 0, found.start()): found[1].decode().strip().upper()
-        for found in _COUNTRY.finditer(block)
+        for found in _COUNTRY.finditer(block, 0, end)
     }
 
 
@@ -240,22 +255,21 @@ def read_free_form(file: TextFile, kind: str, names: Sequence[str], least_width:
     if not len(table):
         raise InputError(f"{file.path} has no rows of {kind}. Check that it is the right file.")
     if any(
-        re.fullmatch(r"\d+,\d+([Ee][-+]?\d+)?", c)
-        for row in range(len(names))
-        for c in table.encoded(row)[1][:200]
+        numbers.holds(column, b",") and numbers.matches(column, _DECIMAL_COMMA).any()
+        for column in table.columns
     ):
         table.decimal = ","
     return table
 
 
-def _code(table: Table, name: str) -> pa.ChunkedArray:
-    """A column of digits, without what a spreadsheet or a float adds to a number."""
-    cells = table.names(table.headers.index(name))
-    if pc.all(pc.ascii_is_alnum(cells)).as_py():
-        return cells
-    cells = pc.replace_substring_regex(cells, r"^(\d+)\.0$", r"\1")
-    grouped = pc.match_substring_regex(cells, r"^\d{1,3}(\D\d{3})+$")
-    return pc.if_else(grouped, pc.replace_substring_regex(cells, r"\D", ""), cells)
+def tidy_digits(table: Table, column: int) -> None:
+    """Rid a column of codes of what a spreadsheet or a float adds to a number."""
+    cells = table.names(column)
+    if not pc.all(pc.or_(pc.ascii_is_alnum(cells), pc.equal(cells, ""))).as_py():
+        cells = pc.replace_substring_regex(cells, r"^(-?\d+)\.0$", r"\1")
+        grouped = pc.match_substring_regex(cells, r"^\d{1,3}(\D\d{3})+$")
+        cells = pc.if_else(grouped, pc.replace_substring_regex(cells, r"\D", ""), cells)
+    table.columns[column] = cells
 
 
 def _separator(file: TextFile, layout: SmokeColumns) -> tuple[str, int]:

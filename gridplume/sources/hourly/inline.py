@@ -89,7 +89,7 @@ def open_netcdf(path: Path) -> Iterator[Any]:
             yield dataset
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError) as error:
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise corrupt(path, error) from None
 
 

@@ -150,7 +150,7 @@ class HourlyValues:
         """
         if self._activity:
             self._follow_activity(np.concatenate(self._values), origin)
-        elif self.inventory.activity.units:
+        elif self.inventory.activity.units and not self.inventory.problems:
             warn(
                 f"{self.inventory.origin}: the rows of HOURACT are not used: no hourly file has it."
             )

@@ -104,6 +104,7 @@ def _read_invtable(path: Path) -> dict[str, list[tuple[str, float]]]:
             name, code, keep, factor = (
                 line[a:b].strip() for a, b in ((0, 11), (16, 32), (41, 42), (43, 49))
             )
+            factor = factor or "1"
             if (
                 not name
                 or keep.upper() not in ("Y", "N")

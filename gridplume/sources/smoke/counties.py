@@ -181,8 +181,9 @@ def local_clocks(
 
 
 def _doubt_one_zone(clock: Clock, longitudes: np.ndarray, what: str) -> None:
-    apart = solar_offsets(longitudes[np.isfinite(longitudes)]) - clock.standard_offset / HOUR
-    if far := np.count_nonzero(abs((apart + 12) % 24 - 12) >= _FAR_FROM_THE_SUN):
+    """Only in the Americas, whose inventories span several zones and come with files in UTC."""
+    apart = solar_offsets(longitudes[longitudes < -30]) - clock.standard_offset / HOUR
+    if far := np.count_nonzero(abs(apart) >= _FAR_FROM_THE_SUN):
         warn(
             f"{what} takes {clock} as the local time of {counted(far, 'source')} where the sun is "
             f"{_FAR_FROM_THE_SUN} hours or more from it. To give them their own zones, set "

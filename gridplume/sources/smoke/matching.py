@@ -1,5 +1,6 @@
 """Cross-references: which of a file's rows applies to each source and pollutant."""
 
+import re
 from collections.abc import Mapping, Sequence
 from itertools import chain
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridplume.errors import InputError, warn
-from gridplume.sources.formats.smoke_text import read_free_form
+from gridplume.sources.formats.smoke_text import read_free_form, tidy_digits
 from gridplume.sources.formats.source_file import matches
 from gridplume.tables.problems import examples
 from gridplume.tables.text_file import TextFile
@@ -20,7 +21,7 @@ _PLANT = ("facility", "unit", "release point", "process")
 _CODES = ("region", "scc", "mact", "sic")
 # What a level can go by, and the column of the file that holds it
 _COLUMNS = {"county": "region", "state": "region", "SCC": "scc", "short SCC": "scc"}
-_COLUMNS |= {"MACT": "mact", "SIC": "sic", "short SIC": "sic"}
+_COLUMNS |= {"MACT": "mact", "SIC": "sic"}
 _COLUMNS |= {name: name for name in (*_PLANT, "pollutant")}
 _KEY = list(dict.fromkeys(_COLUMNS.values()))
 
@@ -44,20 +45,28 @@ def level_name(level: Level) -> str:
     return " and ".join(parts) or "default"
 
 
+def _as_typed(name: str) -> str:
+    """Without SMOKE's mark for "any", or what pandas and spreadsheets add to a whole number."""
+    if re.fullmatch(r"\d{1,3}([,.\s]\d{3})+", name):
+        return re.sub(r"\D", "", name)
+    return "" if name in ("-9", "-9.0") else name.removesuffix(".0")
+
+
 def _tidy(column: str, values: Sequence[str] | np.ndarray) -> np.ndarray:
     """With a blank for "any"."""
-    text = pd.Series(values, dtype=object).replace("-9", "")
-    if column in _CODES or column == "pollutant":
-        text = text.str.lstrip("0") if column in _CODES else text.replace("0", "").str.upper()
-    return text.to_numpy(object)
+    tidy = [each if each.isalnum() or not each else _as_typed(each) for each in values]
+    if column in _CODES:
+        tidy = [each.lstrip("0") for each in tidy]
+    elif column == "pollutant":
+        tidy = ["" if each == "0" else each.upper() for each in tidy]
+    return np.array(tidy, object)
 
 
-def _as_trait(trait: str, code: str) -> str:
-    if trait == "state":
-        return (code[:-3] + "000").lstrip("0")
-    if trait == "short SCC":
-        return (code[:-3] + "000" if len(code) > 8 else code[:-5] + "00000").lstrip("0")
-    return (code[:-2] + "00").lstrip("0") if trait == "short SIC" else code
+def _as_trait(trait: str, code: str, zeros_of_ten: int) -> str:
+    if trait not in ("state", "short SCC"):
+        return code
+    zeros = 3 if trait == "state" else zeros_of_ten if len(code) > 8 else 5
+    return (code[:-zeros] + "0" * zeros).lstrip("0")
 
 
 def read_reference(paths: list[Path], kind: str, names: Sequence[str], least: int) -> pd.DataFrame:
@@ -65,9 +74,11 @@ def read_reference(paths: list[Path], kind: str, names: Sequence[str], least: in
     frames = []
     for path in chain.from_iterable(map(matches, paths)):
         table = read_free_form(TextFile(path), kind, names, least)
+        for name in set(_CODES).intersection(names):
+            tidy_digits(table, names.index(name))
         frame = pd.DataFrame({name: table.text(at) for at, name in enumerate(names)}, dtype=object)
-        for name in ("region", "scc"):
-            odd = ~frame[name].str.fullmatch(r"-9|\w*").to_numpy(bool)
+        for name, code in {"region": "[0-9]*", "scc": "[0-9A-Za-z_]*"}.items():
+            odd = ~frame[name].str.fullmatch(f"-9|{code}").to_numpy(bool)
             table.refuse(names.index(name), odd, "is not a code", "Check the columns' order.")
         table.problems.raise_any()
         frames.append(frame.assign(place=[f"{path}, line {line}" for line in table.lines]))
@@ -150,22 +161,28 @@ class Groups(NamedTuple):
         sources: np.ndarray,
         pollutants: pd.Categorical,
         rows: pd.DataFrame,
+        zeros_of_ten: int,
     ) -> "Groups":
-        """A source beyond the end of the labels has none."""
+        """A source beyond the end of the labels has none.
+
+        `zeros_of_ten` is how many digits a ten-digit SCC loses in its short form.
+        """
         traits, kind = {}, np.zeros(sources.max(initial=0) + 1, int)
         for trait, column in _COLUMNS.items():
             known = pd.Index([name for name in rows[column].unique() if name], dtype=object)
             codes = np.full(len(kind), -1)
             if len(known) and column in labels:
                 own, names = pd.factorize(labels[column][: len(kind)])
-                tidy = [_as_trait(trait, name) for name in _tidy(column, names)]
+                tidy = [_as_trait(trait, name, zeros_of_ten) for name in _tidy(column, names)]
                 codes[: len(own)] = known.get_indexer(tidy)[own]
                 kind = pd.factorize(kind * (len(known) + 1) + codes + 1)[0]
             traits[trait] = pd.Categorical.from_codes(codes, known)
-        of_pair, distinct = pd.factorize(
-            kind[sources] * len(pollutants.categories) + pollutants.codes
-        )
+        # The pollutants that no row names are all alike.
+        named = pollutants.categories.isin(rows["pollutant"].unique())
+        own = (np.cumsum(named) * named).take(pollutants.codes)
+        keys = kind.take(sources) * (np.count_nonzero(named) + 1) + own
+        of_pair, distinct = pd.factorize(keys)
         example = np.zeros(len(distinct), int)
         example[of_pair] = np.arange(len(of_pair))
-        frame = pd.DataFrame({trait: own[sources[example]] for trait, own in traits.items()})
+        frame = pd.DataFrame({trait: each[sources[example]] for trait, each in traits.items()})
         return cls(frame.assign(pollutant=pollutants[example]), of_pair)

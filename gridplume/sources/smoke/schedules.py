@@ -96,6 +96,8 @@ class Schedules:
         by_date = shares_of(
             self.profile_daily[own[:, DAILY], month] * (np.arange(31) < days[:, None])
         )
+        # As in SMOKE, a 29 February with no weight repeats the 28th.
+        by_date[:, 28] = np.where((month == 1) & (by_date[:, 28] == 0), *by_date.T[27:29])
         is_daily, monthly = own[:, DAILY] > 0, self.profile_monthly[own[:, MONTHLY]]
         # A month's weight is a share of the year beside a day-of-month profile, else a daily rate.
         of_month = np.where(

@@ -35,7 +35,7 @@ _LEVELS = [
     plant("facility", "SCC"),
     plant("facility"),
     *regional(("SCC", "MACT"), ("MACT",)),
-    *regional(("SIC",), ("short SIC",)),
+    *regional(("SIC",)),
     *regional(("SCC",), ("short SCC",)),
     ("county",),
     ("state",),
@@ -204,9 +204,10 @@ def _choose(
         rows = rows[rows["pollutant"].isin([*wanted, ""])]
         reference = CrossReference(rows, [(*level, "pollutant") for level in levels])
         warn_unusable(reference.unusable, "GSREF")
-        groups = pairs.groups(rows)
-        row, level = (each[groups.of_pair] for each in reference.match(groups.traits))
-        mixtures, notes = [*rows["choice"], ()], pairs.summary("Speciation", levels, [level])
+        groups = pairs.groups(rows, zeros_of_ten=3)
+        row, level = reference.match(groups.traits)
+        row, mixtures = row[groups.of_pair], [*rows["choice"], ()]
+        notes = pairs.summary("Speciation", levels, [level], groups.of_pair)
     # A pollutant with one profile needs no row.
     alone = np.array([len(own) == 1 for own in profiles], bool)[pairs.pollutant] & (row < 0)
     if (unmatched := has_profiles & (row < 0) & ~alone & pairs.kept).any():

@@ -69,7 +69,7 @@ class TemporalProfiles:
         self.holidays = _read_holidays(options.holidays)
 
     def match(self, pairs: Pairs, parts: range) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
-        """By group of pairs, the profile of each part; each pair's group; and its levels."""
+        """By group of pairs, the profile of each part; each pair's group; and the levels."""
         groups, problems = pairs.groups(self.rows), Problems("PTREF")
         found, levels = np.zeros((len(groups.traits), len(_PARTS)), np.int32), []
         needed = np.bincount(groups.of_pair, pairs.kept, len(found)) > 0
@@ -83,7 +83,7 @@ class TemporalProfiles:
             number = self.profiles[kind][0].get_indexer(names)
             found[:, part], lacking = number + 1, (row < 0) & needed & (part != DAILY)
             lacking &= (part != WEEKLY) | (found[:, DAILY] == 0)
-            levels.append(level[groups.of_pair])
+            levels.append(level)
             if lacking.any():
                 problems.add(
                     f"no {types[0]} row matches {pairs.described(lacking[groups.of_pair])}. Add "
@@ -110,13 +110,7 @@ class TemporalProfiles:
         self, pairs: Pairs, options: SourceOptions
     ) -> tuple[Schedules, np.ndarray, list[str]]:
         """The schedules, each pair's, and a summary."""
-        rows = self.rows[self.rows["type"] == "HOURLY"]
-        groups, by_year = pairs.groups(rows), CrossReference(rows, self.levels)
-        if pairs.count(has_one := (by_year.match(groups.traits)[0] >= 0)[groups.of_pair]):
-            raise InputError(
-                f"PTREF gives {pairs.described(has_one)} a profile of the type HOURLY, which is "
-                "not read. Remove those rows, and give the sources' hours in an hourly file."
-            )
+        self._refuse_years_of_hours(pairs)
         found, group, (daily, monthly, weekly, *hourly) = self.match(pairs, range(len(_PARTS)))
         sources = np.flatnonzero(np.bincount(pairs.source[pairs.kept]))
         which, clocks = local_clocks(pairs.inventory, sources, options, "PTREF")
@@ -145,9 +139,19 @@ class TemporalProfiles:
         notes = [
             n
             for what, own in matched.items()
-            for n in pairs.summary(f"{what} profiles", self.levels, own)
+            for n in pairs.summary(f"{what} profiles", self.levels, own, group)
         ]
         return result, of_pair.astype(np.int32), notes
+
+    def _refuse_years_of_hours(self, pairs: Pairs) -> None:
+        if not len(rows := self.rows[self.rows["type"] == "HOURLY"]):
+            return
+        groups, by_year = pairs.groups(rows), CrossReference(rows, self.levels)
+        if pairs.count(has_one := (by_year.match(groups.traits)[0] >= 0)[groups.of_pair]):
+            raise InputError(
+                f"PTREF gives {pairs.described(has_one)} a profile of the type HOURLY, which is "
+                "not read. Remove those rows, and give the sources' hours in an hourly file."
+            )
 
     def _warn_of_empty(self, used: np.ndarray) -> None:
         for kind, (names, weights) in self.profiles.items():

@@ -94,6 +94,16 @@ def test_the_users_own_classes_and_grid_mode_for_a_dense_map(folder, tmp_path):
         )
 
 
+def test_the_advice_for_stacks_with_no_place(folder, tmp_path):
+    table = cases.stacks().drop(columns=["longitude", "latitude"])
+    store = cases.make_store(tmp_path, folder / "met", table)
+    with pytest.raises(InputError, match=r"as \[sectors\] in a --config"):
+        export(store, "cmaq", tmp_path / "out")
+    sectors = {"power": sector(folder, "plant", classes=table["id"][0])}
+    (path,) = quiet_export(store, "cmaq", tmp_path / "out", sectors=sectors).files
+    assert_allclose(read(path, "SO2").sum(axis=(1, 2, 3))[:2], 8, rtol=1e-5)
+
+
 def test_a_job_in_which_nothing_rises(folder, tmp_path):
     sectors = {"roads": sector(folder, "all", profile="surface")}
     result = emit(met=folder / "met", sectors=sectors, to="cmaq", out=tmp_path, levels="auto")

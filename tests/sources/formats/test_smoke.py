@@ -225,3 +225,14 @@ def test_real_pstk(shared, tmp_path, warned):
     sources, _ = warned(read_sources, path, pstk=shared / "data/sources/pstk.m3.txt")
     assert sources.stack_height.values.tolist() == [155.36, 3]
     assert sources.exit_temperature.values.tolist() == [398.7, 300.9]
+
+
+def test_every_faulty_row_of_a_long_ff10_file_is_named(tmp_path, monkeypatch, refusal):
+    monkeypatch.setattr("gridplume.tables.text_file.BLOCK_BYTES", 500)
+    rows = [
+        ff10_row(unit=u, poll=name, tons=8760 * u) for u in range(1, 60) for name in ("CO", "NO")
+    ]
+    rates = emission_rates(read_sources(write_ff10(tmp_path, *rows)), hours("2021", 1))
+    assert rates[0] * 3600 / GRAMS_IN_A_TON == pytest.approx(np.tile(np.arange(1, 60), (2, 1)))
+    rows += [ff10_row(poll=name, height="tall") for name in ("CO", "NO")]
+    assert "line 123 has 'tall'; line 124 has 'tall'" in refusal(write_ff10(tmp_path, *rows))

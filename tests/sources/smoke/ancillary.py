@@ -18,7 +18,7 @@ FILES = {
     "invtable": "".join(
         f"{name:16}{code:25}{keep} {factor}\n"
         for name, code, keep, factor in [
-            ("VOC", "VOC", "Y", 1.0),
+            ("VOC", "VOC", "Y", ""),
             ("VOC", "71432", "Y", 0.5),
             ("SO2", "SO2", "N", 1.0),
         ]

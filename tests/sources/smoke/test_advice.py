@@ -27,7 +27,9 @@ AT_NOON = HOURS | {"ptref": FILES["ptref"].replace("ALLDAY,H", "ALLDAY,NOON")}
 COSTCY = {"costcy": FILES["costcy"]}
 CHICAGO = {"time_zone": "America/Chicago"}
 OTHER_COUNTY = {"costcy": FILES["costcy"].replace("001001", "001003")}
-MONITOR = "Facility ID,Unit ID,Date,Hour,Operating Time,SO2 Mass (lbs){}\n3,1,2022-07-06,12,1,4000{}\n"
+MONITOR = (
+    "Facility ID,Unit ID,Date,Hour,Operating Time,SO2 Mass (lbs){}\n3,1,2022-07-06,12,1,4000{}\n"
+)
 TABLE = f"{HEADER},code,VOC [lb/h]\nA,100,5,420,20,10100202,2000\n"
 TEXTS = {*FILES, "path", "hourly", "pstk"}
 

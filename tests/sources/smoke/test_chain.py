@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+import re
 import tomllib
 import warnings
 
@@ -19,7 +20,7 @@ from gridplume.sources import (
     model_species,
     pollutants,
 )
-from tests.sources.samples import GRAMS_IN_A_TON, ff10_row, hours, write, write_ff10
+from tests.sources.samples import GRAMS_IN_A_TON, ff10_row, hours, orl_row, write, write_ff10
 from tests.sources.smoke.ancillary import FILES, VOC
 from tests.sources.test_fuzz import CASES, damaged
 
@@ -70,6 +71,69 @@ def test_every_source_species_and_hour_is_smokes(platform):
     assert "3 by state and SCC; 5 by SCC; 3 by short SCC" in sources.attrs["summary"]
 
 
+@pytest.mark.parametrize(
+    ("day", "expected"),
+    {
+        "2022-12-10": 877.1968,  # a Saturday
+        "2022-07-04": 661.3904,  # a holiday
+        "2022-07-05": 434.5199,  # its evening in local time
+        "2022-03-13": 607.4258,  # clocks go forward
+        "2022-11-06": 856.4100,  # and back
+        "2024-02-29": 863.0802,  # which the day-of-month profiles lack
+    }.items(),
+)
+def test_other_days_are_smokes(platform, tmp_path, day, expected):
+    """From the PTMP file of SMOKE d92be0c: each record's tons of NOX, times its number."""
+    smoke = {path.stem: path for path in platform.glob("pt[pr]*")}
+    smoke["holidays"] = write(tmp_path, FILES["holidays"])
+    with pytest.warns(GridplumeWarning, match="HOURACT are not used"):
+        sources = read_sources(platform / "ptinv.csv", costcy=platform / "costcy.txt", smoke=smoke)
+    by_hour = tons(sources, day, 25, "NOX").reshape(25, -1).sum(axis=1)
+    assert by_hour @ np.arange(1, 26) == pytest.approx(expected, rel=1e-6)
+
+
+def _wrfchem_amounts(file, name):
+    """Gases are in mol/km²/h, and aerosols in µg/m²/s. A cell has 100 km² on the map."""
+    per_cell = {"mol km^-2 hr^-1": 100, "ug/m3 m/s": 1e8 * 3600e-6}[file[f"E_{name}"].units]
+    return file[f"E_{name}"][:].sum(axis=(0, 1), dtype=float) * per_cell
+
+
+@pytest.mark.parametrize(
+    ("to", "species"),
+    [
+        ("camx", {"NO": "NO", "PAR": "PAR", "PEC": "PEC", "CH4": "ECH4", "PMC": "CPRM"}),
+        ("wrfchem", {"NO": "NO", "PAR": "PAR", "PEC": "ECI ECJ", "PMC": "PM_10"}),
+        ("hemco", {"NO": "NO", "FORM": "CH2O", "PAR": "ALK4", "PEC": "BCPI BCPO", "PNO3": "NIT"}),
+    ],
+)
+def test_the_other_models_get_smokes_mass(platform, samples, tmp_path, recwarn, to, species):
+    met, table = samples / "wrf-queensland", pd.read_csv(platform / "expected.csv.gz")
+    job = {"met": met, "to": to, "out": tmp_path, "end": "2022-12-07T05:00"}
+    if to == "hemco":
+        gridplume.emit(platform / "emit.toml", **job | {"out": tmp_path / "without VOC"})
+        advice = "\n".join(str(each.message) for each in recwarn)
+        job["mechanism"] = re.search(r"--set mechanism=(\S+)", advice)[1]
+    gridplume.emit(platform / "emit.toml", **job)
+    expected = table[table.time < "2022-12-07T06"].groupby("species").rate.sum() * 3600
+    with netCDF4.Dataset(min(met.iterdir())) as file:
+        map_factor = file["MAPFAC_M"][0]
+
+    def amount(file, name):
+        if to == "wrfchem":
+            return (_wrfchem_amounts(file, name) / map_factor**2).sum()
+        if to == "hemco":
+            grams = (file[name][:].sum(axis=(0, 1), dtype=float) * file["AREA"][:]).sum() * 3.6e6
+            return grams / {"NO": 30.006, "CH2O": 30.03, "ALK4": 58.12 / 4}.get(name, 1)
+        return file[name][:].sum(dtype=float)
+
+    with contextlib.ExitStack() as stack:
+        paths = [*tmp_path.glob("*.nc"), *tmp_path.glob("wrfchemi*")]
+        files = [stack.enter_context(netCDF4.Dataset(path)) for path in paths]
+        for name, own in species.items():
+            found = sum(amount(file, each) for file in files for each in own.split())
+            assert found == pytest.approx(expected[name], rel=1e-4), name
+
+
 def test_the_layers_are_smokes(platform, samples, tmp_path, recwarn):
     gridplume.emit(platform / "emit.toml", met=samples / "mcip-queensland", to="cmaq", out=tmp_path)
     [path] = tmp_path.glob("*.nc")
@@ -118,6 +182,44 @@ GSREF_ORDER = [
 def test_the_most_specific_row_wins(chain, first):
     rows = [row.format(f"P{at + 2}") for at, row in enumerate(GSREF_ORDER)][first:]
     assert tons(chain(gsref="\n".join(reversed(rows)))) == pytest.approx(first + 2)
+
+
+def test_a_ten_digit_scc_is_cut_after_seven_for_species_and_after_five_for_hours(chain):
+    lines = {
+        "gsref": "2102004000;P3;VOC\n2102000000;P4;VOC",
+        "ptref": "2102000000,,,,,,-9,ALLDAY,NOON\n2102004000,,,,,,-9,ALLDAY,H",
+    }
+    assert tons(chain(ff10_row(scc=2102004002, **VOC), **lines), "2022-01-05T18") == pytest.approx(
+        72
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "profile"),
+    [
+        ("0;P2;VOC;;;3083\n10100202;P3;VOC", 2),
+        ("0;P2;VOC;;;3000", 1),
+        ("0;P2;VOC;;;3083\n0;P3;VOC;;714", 3),
+    ],
+)
+def test_mact_outranks_sic_which_must_be_whole(tmp_path, rows, profile):
+    texts = FILES | {"gsref": FILES["gsref"] + rows}
+    smoke = {name: write(tmp_path, texts[name], name) for name in ("gspro", "gsref", "gscnv")}
+    sources = read_sources(write(tmp_path, "#ORL\n" + orl_row(emission="VOC 8760 -9")), smoke=smoke)
+    assert tons(sources) == pytest.approx(profile)
+
+
+@pytest.mark.parametrize(
+    "row", ["10100202.0,P2,VOC,1001.0,,,4609311.0", '"10,100,202",P2,VOC,"1,001",-9.0,,"4,609,311"']
+)
+def test_codes_as_pandas_and_spreadsheets_write_them(chain, row):
+    assert tons(chain(ff10_row(facility=4609311, **VOC), gsref=row)) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_the_limit_of_a_line(chain, name):
+    with pytest.raises(InputError, match=rf"{name}, line \d+ is longer than the limit"):
+        chain(**{name: "1," * 600_000})
 
 
 def test_short_sccs_and_mixtures(chain, warned):
