@@ -1,5 +1,7 @@
 """From each kind of inventory, through a run, to CMAQ's file."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,6 +95,19 @@ def test_inline_emissions_keep_their_species(run, tmp_path):
     # Other models have other mechanisms.
     with pytest.warns(GridplumeWarning, match='PAR, UNK.*species.PAR = "NAME"'):
         export(store, "camx", tmp_path / "out")
+
+
+def test_camxs_species_are_renamed_for_cmaq_as_the_warning_says(run, tmp_path):
+    place = {"LONGITUDE": ("degrees", [[EAST, 0]]), "LATITUDE": ("degrees", [[NORTH, 9]])}
+    groups = samples.write_ioapi(tmp_path / "groups.nc", samples.STACK_GROUPS | place)
+    units = {"ECH4": "moles/s", "FPRM": "g/s", "FCRS": "g/s"}
+    species = {name: (unit, np.full((25, 2), 3)) for name, unit in units.items()}
+    store = run(groups, hourly=samples.write_ioapi(tmp_path / "inline.nc", species, 2020183))
+    with pytest.warns(GridplumeWarning, match="CAMx's names") as caught:
+        columns(store, "FPRM")
+    advice = tomllib.loads(str(caught[-1].message).partition("file:")[2])
+    assert_only_in_the_cell(columns(store, "CH4", **advice), 3)
+    assert_only_in_the_cell(columns(store, "PMOTHR", **advice), 6)
 
 
 def test_the_last_hour_of_an_hourly_table_does_not_fade_out(run, tmp_path):

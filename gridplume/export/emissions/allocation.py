@@ -8,7 +8,7 @@ import numpy as np
 from gridplume.errors import InputError
 from gridplume.export.emissions.balance import Ledger
 from gridplume.export.emissions.combined import open_emissions
-from gridplume.export.emissions.mechanisms import passed_on
+from gridplume.export.emissions.mechanisms import passed_on, warn_of_camx_names
 from gridplume.export.emissions.releases import Rates
 from gridplume.export.emissions.species import mapping_hint, speciate
 from gridplume.export.inputs import Inputs
@@ -64,6 +64,8 @@ class Plumes:
         """Say what is known to be amiss before the first record is written."""
         self.emissions.check(np.array([hour.time for hour in hours]))
         self.speciation.warn_of_unmapped(self._unused_mechanism)
+        if self.inputs.options.to == "cmaq":
+            warn_of_camx_names(set(self.names).intersection(self.emissions.speciated))
 
     def during(self, hours: list[Hour]) -> tuple[Self, np.ndarray | slice]:
         """With only the releases that may emit in these hours, and which those are."""

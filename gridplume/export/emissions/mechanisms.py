@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from gridplume.errors import InputError
+from gridplume.errors import InputError, warn
 from gridplume.export.emissions.options import EmissionOptions, Split
 from gridplume.options import suggest
 
@@ -14,6 +14,8 @@ from gridplume.options import suggest
 _FINE = ("PM25", "PM2.5", "PM2_5", "PM25-PRI")
 _FINE_PARTS = {"BC", "EC", "OC", "SO4", "PEC", "POC", "PSO4", "PMOTHR"}
 _INCLUDES = dict.fromkeys(_FINE, _FINE_PARTS) | {"PM10": {"PMC"}, "PM10-PRI": {"PMC"}}
+_FROM_CAMX = {"ECH4": "CH4", "POA": "POC", "NA": "PNA", "FPRM": "PMOTHR", "FCRS": "PMOTHR"}
+_FROM_CAMX |= {"CPRM": "PMC", "CCRS": "PMC"}
 
 
 @cache
@@ -50,6 +52,20 @@ def passed_on(mechanism: str, species: Collection[str]) -> list[str]:
         return []
     known = _entries("cmaq")
     return [name for name in species if name.upper() not in known]
+
+
+def warn_of_camx_names(species: Collection[str]) -> None:
+    """CMAQ passes over a species that it does not know, and CAMx has names of its own for some."""
+    hints = [
+        f"species.{name}.{cmaq} = {{ factor = 1{', aerosol = true' * is_aerosol(cmaq)} }}"
+        for name, cmaq in _FROM_CAMX.items()
+        if name in species
+    ]
+    if hints:
+        warn(
+            "Some species have CAMx's names, which CMAQ would pass over. Rename them in the config "
+            "file:\n" + "\n".join(hints)
+        )
 
 
 def parts_of(pollutant: str, present: Collection[str]) -> list[str]:
