@@ -11,7 +11,7 @@ from gridplume.errors import InputError
 def command(**given: Any) -> None:
     """Describe a job and its problems, without computing.
 
-    It takes the arguments of `run`, or those of `emit`, or --sources alone.
+    It takes the arguments of `run`, or those of `emit`, or --met or --sources alone.
     """
     layers = flags.layers_of(given, "gridplume.emitting")
     from gridplume.config.loading import load

@@ -18,15 +18,16 @@ from gridplume.text import Rows, first_few, labelled_rows
 class CheckConfig(EmitConfig):
     @classmethod
     def needs(cls, settings: Mapping[str, Any]) -> list[str]:
-        """Sources can be checked alone, unless an export is to be checked too."""
-        is_alone = settings.get("sources") and not settings.get("met") and "to" not in settings
-        return ["sources"] if is_alone else super().needs(settings)
+        """Met or sources can be checked alone, unless an export is to be checked too."""
+        given = [name for name in ("met", "sources") if settings.get(name)]
+        return given if given and "to" not in settings else super().needs(settings)
 
 
 def check(config: EmitConfig) -> Findings:
     """Make the checks of `emit`, or of `run` if no setting goes beyond it. Nothing is written."""
     has_met = config.met.paths or config.in_memory.met is not None
-    if not (config.exports and has_met):
+    has_emitters = config.sources.path or config.in_memory.sources is not None or config.has_sectors
+    if not (config.exports and has_met and has_emitters):
         return run_check.check(config)
     with collect_warnings() as warnings:
         job = prepare_job(config)

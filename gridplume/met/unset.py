@@ -18,10 +18,13 @@ _STORED_ZERO = ("mixing_height", "air_potential_temperature")
 
 
 def zero_is_unset(name: str, binding: Binding) -> bool:
-    """A flux of zero may be meant in made-up weather, which goes by the fields' own names."""
+    """A flux of zero may be meant in made-up weather, which goes by the fields' own names.
+
+    So may the HFX of an idealised WRF run, which the transport model would use as well.
+    """
     if name not in NOTHING:
         return name in _STORED_ZERO
-    return binding.summed or binding.name != name
+    return binding.summed or binding.name not in (name, "HFX")
 
 
 def nothing(name: str, binding: Binding) -> float:

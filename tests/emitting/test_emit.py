@@ -105,7 +105,10 @@ def test_a_model_takes_its_own_dataset_but_not_that_of_open_met(job, whole, tmp_
     assert_array_equal(read(path, "SO2")[:12], read(whole.files[0], "SO2")[:12])
 
 
-def test_check_takes_sources_alone(job):
+def test_check_takes_met_or_sources_alone(job):
+    done = invoke("check", {"met": job["met"]})
+    assert done.exit_code == 0 and "Levels" in done.output
+    assert "No sources given" in invoke("check", {"met": job["met"], "to": "cmaq"}).output
     done = invoke("check", {"sources": job["sources"]})
     assert done.exit_code == 0 and "3 sources" in done.output
     assert "No met given" in invoke("check", {"sources": job["sources"], "to": "cmaq"}).output

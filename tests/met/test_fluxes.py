@@ -227,14 +227,15 @@ class TestZeros:
         assert np.isfinite(flux_of(paths, **advice(error.value))).all()
         assert_allclose(flux_of(paths, constants={FLUX: 0}), 0)
 
-    @pytest.mark.parametrize(
-        ("write", "name", "field"),
-        [(write_wrfout, "HFX", FLUX), (write_mcip, "USTAR", "friction_velocity")],
-    )
-    def test_so_is_a_models_own(self, tmp_path, write, name, field):
-        reader = reader_of(write(tmp_path, hours=2, values={name: 0}))
-        with pytest.raises(InputError, match=f"{name} .* is zero everywhere"):
-            reader.require([field], "the job")
+    def test_so_is_a_models_own_stress(self, tmp_path):
+        reader = reader_of(write_mcip(tmp_path, hours=2, values={"USTAR": 0}))
+        with pytest.raises(InputError, match=r"USTAR .* is zero everywhere"):
+            reader.require(["friction_velocity"], "the job")
+
+    def test_an_idealised_wrf_run_has_no_heat_flux(self, tmp_path):
+        paths = write_wrfout(tmp_path, hours=2, start="2020-07-01T18", values={"HFX": 0})
+        with pytest.warns(GridplumeWarning, match="HFX .* zero everywhere .* used as it is"):
+            assert_allclose(flux_of(paths), 0)
 
     def test_a_few_cells_may_pass_zero_at_dawn_but_not_at_noon(self, tmp_path):
         rates = np.r_[-20, -20, -20, -10, 0, np.full(6, 100), 0]
