@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -38,6 +39,8 @@ def reuse_freed_memory() -> None:
 def import_quickly(module: str) -> None:
     if not _owns_process:
         return
+    # pydantic would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     # Imports make many objects that last, and the collector would visit them again and again.
     gc.disable()
     import numpy as np
