@@ -1,9 +1,8 @@
 """The text of SMOKE's files: `#` headers, then rows whose columns are known by position."""
 
 import re
-from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 
 from gridplume.errors import InputError
 from gridplume.machine import usable_cores
+from gridplume.processes import call_in_threads
 from gridplume.sources.formats.source_file import SourceFile
 from gridplume.tables import delimited, numbers, typed_files
 from gridplume.tables.delimited import Cells
@@ -145,16 +145,13 @@ def read_positions(
         rows = _without_remarks(block, separator, layout.least_width)
         return _split(rows, line, separator, wanted, file, title)
 
-    parts: list[Cells] = []
-    waiting: deque[Future[Cells]] = deque()
-    with ThreadPoolExecutor(threads := min(usable_cores(), _MOST_THREADS)) as pool:
+    def calls() -> Iterator[Callable[[], Cells]]:
         for line, block in file.blocks():
-            countries |= _countries(block, line) if b"#" in block else {}
+            countries.update(_countries(block, line) if b"#" in block else {})
             if not block.isspace():
-                waiting.append(pool.submit(split, line, block))
-            if len(waiting) > 2 * threads:
-                parts.append(waiting.popleft().result())
-        parts += [each.result() for each in waiting]
+                yield partial(split, line, block)
+
+    parts = call_in_threads(calls(), min(usable_cores(), _MOST_THREADS))
     cells = delimited.joined(parts or [delimited.gather([], wanted)])
     table = Table(
         str(file.path),
