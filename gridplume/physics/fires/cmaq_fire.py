@@ -57,11 +57,11 @@ def flaming_share(area: Lanes) -> Lanes:
 
 @formula
 def _choose(
-    flux: Lanes, wind: Lanes, stress: Lanes, stability: Lanes, stable: Mask, convective: Mask
+    flux: Lanes, wind: Lanes, neutral: Lanes, stability: Lanes, stable: Mask, convective: Mask
 ) -> tuple[Lanes, Lanes]:
-    """1.3327804 F/(u u*²), or the stable or convective rise where that applies and is lower."""
+    """`neutral` times F/u, or the stable or convective rise where that applies and is lower."""
     per_wind = flux / wind
-    rise, regime = 1.3327804 * per_wind / stress, lanes(NEUTRAL)
+    rise, regime = neutral * per_wind, lanes(NEUTRAL)
     if any_of(convective):
         root = fifth_root(per_wind)
         lifted = 30.0 * root * root * root
@@ -79,6 +79,7 @@ def rise(column: Column, fire: Fire, settings: Any) -> Rise:
     """The `cmaq` scheme for fires. It has no settings."""
     friction = maximum(column.friction_velocity, cmaq.MIN_FRICTION_VELOCITY)
     stress, heating = friction * friction, cmaq.ground_heating(column)
+    neutral = 1.3327804 / stress
     wind, gradient = maximum(column.wind[0], MIN_WIND), column.work[0]
     near_ground = column.surface_temperature
     near_ground = where(is_missing(near_ground), column.temperature[0], near_ground)
@@ -86,7 +87,9 @@ def rise(column: Column, fire: Fire, settings: Any) -> Rise:
     heated = heating > HEATING_THRESHOLD
     convective = heated & (column.mixing_height > 0.0)
     stable = ~convective & (heated | (heating < -HEATING_THRESHOLD) | (gradient > STABLE_GRADIENT))
-    choice, regime = _choose(FLUX_PER_WATT * fire.heat, wind, stress, stability, stable, convective)
+    choice, regime = _choose(
+        FLUX_PER_WATT * fire.heat, wind, neutral, stability, stable, convective
+    )
     used = heating + where(heated, column.mixing_height, 0.0) + where(convective, 0.0, gradient)
     burns = (fire.heat > 0.0) & (fire.area > 0.0)
     top, room = missing_with(1.5 * choice, used), column.interface[1]
@@ -99,7 +102,7 @@ def rise(column: Column, fire: Fire, settings: Any) -> Rise:
         stability = CMAQ_GRAVITY * column.work[k] / column.temperature[k]
         stable = stability > MIN_STABILITY
         further, chosen = _choose(
-            flux, wind, stress, stability, passing & stable, passing & ~stable
+            flux, wind, neutral, stability, passing & stable, passing & ~stable
         )
         top = where(passing, missing_with(multiply_add(1.5, further, room), stability), top)
         regime, room = where(passing, chosen, regime), where(passing, column.interface[k + 1], room)
