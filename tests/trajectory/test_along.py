@@ -97,6 +97,15 @@ def test_bad_choices_are_explained(folder, more, message):
     assert len(list(folder.iterdir())) == 2
 
 
+def test_at_and_cell_give_the_same_plume(folder):
+    met = gridplume.open_met("met.nc")
+    place = f"{met.longitude.values[3]},{met.latitude.values[2]}"
+    for name, more in {"at": f"--at={place}", "cell": "--cell 2,3", "other": "--cell 0,0"}.items():
+        assert invoke(f"{COMMAND} {CHOICE} {more} --model jet --out {name}.csv").exit_code == 0
+    at, cell, other = ((folder / f"{name}.csv").read_text() for name in ("at", "cell", "other"))
+    assert at == cell != other
+
+
 def test_ground_maxima_are_given_only_within_benjamins_range():
     def cases(mixing, height):
         air = column(2, 0, heat=30, mixing=mixing)

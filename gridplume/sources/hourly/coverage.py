@@ -163,6 +163,8 @@ def _refuse_other_period(
         return
     remedy = ""
     if within:
+        first, last = np.datetime_as_string(times[inside][[0, -1]], "m")
+        remedy += f" For their own hours, use --start {first} --end {last}."
         remedy += ' If the sources are off in the other hours, set `uncovered_hours = "zero"`.'
     if dates := _dates_to_map(sources, times, starts.min(), ends.max()):
         mapping = setting(f"dates = {{ {', '.join(dates)} }}")
@@ -172,7 +174,7 @@ def _refuse_other_period(
         f"{'emissions' if emissions else 'stack values'} run from {show_time(starts.min())} to "
         f"{show_time(ends.max())} UTC, and miss {np.sum(~inside):,} of the job's {len(times):,} "
         f"times, {show_time(times[0])} to {show_time(times[-1])}. Give the files of the job's "
-        f"period, check `time_zone`, or narrow `start` and `end`.{remedy}"
+        f"period, or check `time_zone`.{remedy}"
     )
 
 
