@@ -22,6 +22,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from h5py._objects import phil
 from zlib_ng import zlib_ng as zlib
 
 from gridplume.errors import InputError
@@ -30,6 +31,8 @@ from gridplume.io.sniffing import corrupt
 from gridplume.processes import process_pool
 
 HEADER_SECONDS = 5
+# HDF5 takes one call at a time. h5py holds this for each, but not always for a chunk's own bytes.
+H5PY_LOCK = phil
 _UNSEEN = object()
 _INFLATE_ERROR: Any = zlib.error  # The library's stubs do not know that it is a class.
 _DEFLATE, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
@@ -318,7 +321,8 @@ def _inflate(dataset: h5py.Dataset, index: Any) -> np.ndarray | None:
     for corner in product(*corners):
         if dataset.id.get_chunk_info_by_coord(corner).byte_offset is None:  # Never written.
             return None
-        skipped_filters, packed = dataset.id.read_direct_chunk(corner)
+        with H5PY_LOCK:
+            skipped_filters, packed = dataset.id.read_direct_chunk(corner)
         if skipped_filters:
             return None
         plain = np.frombuffer(

@@ -81,13 +81,15 @@ class _Plain(Records):
 class _Compressed(Records):
     """NetCDF-4, with chunks that cut only the first axis of a record.
 
-    h5py and netCDF4 may share one HDF5, so this holds the lock of the threads that read the met.
+    h5py and netCDF4 may share one HDF5, so this holds the locks of both, as threads read met.
     """
 
     dtype = np.dtype("=f4")
 
     def __init__(self, file: Any, records: int) -> None:
-        self._file, self._records = file, records
+        from gridplume.io.hdf5 import H5PY_LOCK
+
+        self._file, self._records, self._lock = file, records, H5PY_LOCK
         self._variables: dict[str, tuple[Any, int, tuple[int, ...]]] = {}
 
     def _write(self, record: int, name: str, slab: np.ndarray) -> None:
@@ -97,7 +99,7 @@ class _Compressed(Records):
         variable, length, chunk = self._variables[name]
         starts, size, rest = range(0, length, chunk[0]), 4 * prod(chunk), [0] * len(chunk[1:])
         packed = [_deflate(slab[start : start + chunk[0]], size) for start in starts]
-        with NETCDF_LOCK:
+        with NETCDF_LOCK, self._lock:
             for start, content in zip(starts, packed, strict=True):
                 variable.write_direct_chunk((record, start, *rest), content)
 

@@ -16,6 +16,7 @@ from numpy.testing import assert_array_equal
 
 from gridplume import GridplumeWarning, InputError
 from gridplume.export import export
+from tests.builders.wrf import write_wrfout
 from tests.export.cases import make_store, read, stacks
 from tests.pipeline.jobs import GRIDPLUME, wait_until, with_private_mounts
 
@@ -187,3 +188,18 @@ def test_a_full_disk(wrf_store, tmp_path, compress):
     assert 0 < len(finished(tmp_path / "out")) < 12
     assert not list((tmp_path / "out").glob(".*.partial"))
     assert_same(export(wrf_store, "wrfchem", tmp_path / "out", resume=True, **options), whole)
+
+
+def test_threads_that_share_a_file_write_what_one_does(tmp_path):
+    """They read NetCDF-4 met while they write NetCDF-4, and HDF5 takes one call at a time."""
+    met = write_wrfout(tmp_path / "met", hours=24, compress=True)
+    store = make_store(tmp_path, met, stacks())
+    species = {"SO2": {f"S{number}": 0.05 for number in range(20)}}
+    one, many = (
+        export(store, "cmaq", tmp_path / str(n), compress=True, species=species, workers=n)
+        for n in (1, 8)
+    )
+    assert str(many.balance) == str(one.balance)
+    for name in species["SO2"]:
+        assert (read(many.files[0], name) == read(one.files[0], name)).all()
+    assert read(many.files[0], "S19").sum(axis=(1, 2, 3)) == pytest.approx([0.3] * 25)

@@ -352,7 +352,9 @@ def test_bad_input_names_the_file_the_cause_and_the_remedy(tmp_path, hour, capfd
         assert "bad.grib" in text and "\n" not in text
         return text
 
-    assert "truncated" in told(hour, cut=-30) and not capfd.readouterr().err
+    assert "truncated" in told(hour, cut=-30)
+    if hasattr(eccodes, "codes_context_set_logging"):  # An older one cannot be kept from printing.
+        assert not capfd.readouterr().err
     no_level = {key: each for key, each in hour.items() if key != ("u", 950)}
     assert "no u on 950 hPa at 2020-07-01 00:00. Download" in told(no_level)
     coarse = message(900, edition=1, shortName="blh", grid=lat_lon((3, 3)))
