@@ -4,8 +4,11 @@ import importlib
 import inspect
 import pkgutil
 import pydoc
+import re
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -70,3 +73,15 @@ print(settings() == before)
 
 def test_importing_changes_no_setting_of_the_process():
     assert output_of(SETTINGS) == ["True"]
+
+
+def test_what_a_message_says_to_install_is_all_of_its_extra():
+    root = Path(gridplume.__file__).parents[1]
+    extras = tomllib.loads((root / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    source = "".join(path.read_text() for path in root.glob("gridplume/**/*.py"))
+    advised = re.findall(r"extra `(\w+)`[^`]*?pip install ([a-z][\w -]*)", source)
+    assert len(advised) >= 5
+    for extra, packages in advised:
+        assert set(packages.split()) == {each.split(">")[0] for each in extras[extra]}

@@ -22,7 +22,10 @@ from gridplume.store.identity import sampled_checksum
 from gridplume.store.status import share
 from gridplume.text import counted, first_few
 
-RESUME_HINT = "Finished files are kept. To write the others, repeat the command with --resume."
+RESUME_HINT = (
+    "Finished files are kept. To write the others, repeat the command with --resume and no "
+    "--overwrite."
+)
 # Reading an hour's met and plumes takes as long as writing about so many bytes.
 _BYTES_FOR_A_RECORD = 5 * 10**6
 # Marks the RuntimeErrors in which the NetCDF and HDF5 libraries report a failed write.

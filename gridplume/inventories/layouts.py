@@ -76,7 +76,8 @@ def _ceds(found: Container, _: str) -> Iterator[Entry]:
             raise InputError(
                 f"{found.label} has aircraft emissions on levels, whose heights --inventory does "
                 "not read. Take it out. To add a level, give it a [sectors] entry with `select` "
-                "and a `profile` of its heights."
+                "and its heights above ground, as in profile = { tops = [9760, 10370], "
+                "shares = [0, 1] } for the 610 m below 10,370 m."
             )
         named = re.fullmatch(r"(.+)_em_(?:anthro|speciated_VOC(?:_anthro)?)", name)
         if named and "sector" in found[name].dims and "sector" in found:

@@ -120,7 +120,8 @@ def _refuse_double_counting(found: Mapping[tuple[str, str], _Found]) -> None:
                 raise InputError(
                     f"{sectors[one]} and {sectors[other]} overlap: both give {pollutant}, which "
                     "would count twice. Keep one inventory for each pollutant, and its sectors "
-                    "without their total. To mix inventories by sector, list those under [sectors]."
+                    "without their total. To mix inventories by sector, drop --inventory, and "
+                    "take the [sectors] that you want from what `gridplume check` prints for each."
                 )
 
 
@@ -144,7 +145,8 @@ def _maps(name: str, found: _Found, rests: Mapping[str, str]) -> dict[str, Any]:
     if len(selections) > 1:
         raise InputError(
             f"The files do not all hold the sector {name} at the same index. "
-            "Describe them under [sectors], with an entry for each."
+            "Drop --inventory, and take the [sectors] that `gridplume check` prints for each "
+            "file, under names of their own."
         )
     subtract = {
         rests[whole]: own

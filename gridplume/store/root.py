@@ -14,7 +14,7 @@ from gridplume.store.statistics import Tally
 
 FORMAT_VERSION = 1
 COMPLETE, UNFINISHED, EMPTY = "complete", "unfinished", "empty"
-RESUME_HINT = "Repeat the command that made it, with --resume."
+RESUME_HINT = "Repeat the command that made it, with --resume and no --overwrite."
 
 
 def encode(document: Any) -> bytes:

@@ -37,7 +37,7 @@ def read_features(file: TextFile, layer: str | None, max_rows: int | None) -> Ta
         import pyogrio
     except ImportError:
         raise InputError(
-            f"{path} is a GIS file, which needs pyogrio: pip install 'gridplume[gis]'."
+            f"{path} is a GIS file, which needs the extra `gis`: pip install pyogrio"
         ) from None
     try:
         with warnings.catch_warnings(), TemporaryDirectory() as folder:

@@ -18,6 +18,7 @@ from tests.export.cases import make_store, read, stacks
 from tests.export.emissions.test_fire_maps import AREA, write_gfas
 from tests.export.emissions.test_gridded import FIELD, inventory
 from tests.export.test_advice import say
+from tests.inventories.maps import dated, months, plants
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridplume.GridplumeWarning")
 
@@ -97,6 +98,14 @@ def test_met_with_no_coordinates(tmp_path):
     assert "Drop --solar-time" in refusal(export, store, "profiles", out, solar_time=True)
     assert pd.read_csv(export(store, "profiles", out).files[0])["hour"].tolist() == [0, 1, 2]
 
+    one = xr.Dataset({"so2": (("j", "i"), np.ones((2, 2)), {"units": "g/s"})})
+    one.to_netcdf(tmp_path / "map.nc")
+    sectors = {"own": {"path": tmp_path / "map.nc", "variables": {"SO2": "so2"}, "classes": "S0"}}
+    given = {"sectors": sectors, "overwrite": True}
+    assert "Drop --solar-time" in refusal(export, store, "profiles", out, solar_time=True, **given)
+    shares = pd.read_csv(export(store, "profiles", out, **given).files[0], index_col=0)
+    assert shares.filter(regex=r"\d").loc["own"].sum() == pytest.approx(1)
+
     store = make_store(tmp_path, path, table, mode="grid", overwrite=True)
     assert "in the run's [met] names" in refusal(export, store, "camx", tmp_path / "camx")
     names = {"names": {"latitude": "row_at", "longitude": "column_at"}}
@@ -122,3 +131,67 @@ def test_a_power_map_whose_unit_is_no_power(met, tmp_path):
     maps.to_netcdf(path)
     power = xr.open_zarr(gridplume.emit(job).runs["fires"].store)["fire_power"].values
     assert len(power) and np.allclose(power, AREA, rtol=1e-3)
+
+
+def test_a_power_map_of_a_month(met, tmp_path):
+    daily = xr.load_dataset(write_gfas(tmp_path / "daily.nc", time="time"))
+    daily.assign(time=pd.to_datetime(["2020-07-01", "2020-08-01"])).to_netcdf(tmp_path / "mean.nc")
+    job = {"met": met, "to": "camx", "out": tmp_path / "out"}
+    assert "Give daily or hourly" in refusal(gridplume.emit, job, inventory=tmp_path / "mean.nc")
+    store = gridplume.emit(job, inventory=tmp_path / "daily.nc").runs["fires"].store
+    power = xr.open_zarr(store)["fire_power"].values
+    assert len(power) and np.allclose(power, AREA, rtol=1e-3)
+
+
+def ceds(path, pollutant, sectors):
+    """Sector n emits 10 to the n mol/s."""
+    name = f"{pollutant}_em_anthro"
+    maps = xr.concat([plants(name=name) * 10**n for n in sectors], pd.Index(sectors, name="sector"))
+    maps[name].attrs["units"] = "mol/s"
+    dated(maps, months(2020)).to_netcdf(path)
+    return path
+
+
+def printed_sectors(met, path):
+    lines = say("check", "--met", *met, "--inventory", path).stdout
+    tables = re.findall(r"(?m)^\[sectors\..*(?:\n(?:#|\w+ = ).*)+", lines)
+    found = tomllib.loads("\n".join(tables))["sectors"]
+    return {f"{path.stem}_{name}": own | {"factors": None} for name, own in found.items()}
+
+
+def test_inventories_are_mixed_by_sector(met, tmp_path):
+    first, other = ceds(tmp_path / "a.nc", "SO2", [0, 1]), tmp_path / "v8_SO2_2020_AGS_emi.nc"
+    plants("mol/s", "emissions", substance="SO2", year="2020").to_netcdf(other)
+    job = {"met": met, "to": "cmaq", "out": tmp_path / "out"}
+    assert "drop --inventory, and take" in refusal(gridplume.emit, job, inventory=[first, other])
+    sectors = {"power": printed_sectors(met, first)["a_Energy"]}
+    (sectors["soils"],) = printed_sectors(met, other).values()
+    written = read(gridplume.emit(job, sectors=sectors).files[0], "SO2")
+    assert_allclose(written.sum(axis=(1, 2, 3)), 11, rtol=1e-5)
+
+
+def test_files_with_their_sectors_in_another_order(met, tmp_path):
+    paths = [ceds(tmp_path / "a.nc", "SO2", [0, 1]), ceds(tmp_path / "b.nc", "CO", [1, 0])]
+    job = {"met": met, "to": "cmaq", "out": tmp_path / "out"}
+    assert "Drop --inventory, and take" in refusal(gridplume.emit, job, inventory=paths)
+    sectors = printed_sectors(met, paths[0]) | printed_sectors(met, paths[1])
+    file = gridplume.emit(job, sectors=sectors).files[0]
+    assert_allclose(read(file, "SO2").sum(axis=(1, 2, 3)), 11, rtol=1e-5)
+    assert_allclose(read(file, "CO"), read(file, "SO2"), rtol=1e-6)
+
+
+def test_a_stack_value_of_only_some_hours(met, tmp_path):
+    stacks([(2, 3)], exit_temperature=np.nan).to_csv(tmp_path / "a.csv", index=False)
+    hourly = tmp_path / "hourly.csv"
+    hourly.write_text(
+        "id,time,exit_temperature\nS0,2020-07-01T01:00,420\nS0,2020-07-01T02:00,420\n"
+    )
+    sources = {"path": tmp_path / "a.csv", "hourly": hourly}
+    job = {"met": met, "sources": sources, "out": tmp_path / "a.zarr", "overwrite": True}
+    message = refusal(gridplume.run, job)
+    assert "narrow `start` and `end`" in message and "defaults" in message
+    expected = cases.heights(make_store(tmp_path, met, stacks([(2, 3)])))
+    gridplume.run(job, start="2020-07-01T01:00", end="2020-07-01T02:00")
+    assert_allclose(cases.heights(job["out"]), expected[1:3])
+    gridplume.run(job | {"sources": sources | {"defaults": {"exit_temperature": 420}}})
+    assert_allclose(cases.heights(job["out"]), expected)

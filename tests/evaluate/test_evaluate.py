@@ -79,6 +79,8 @@ def test_with_met_the_rises_are_those_of_camx(reference):
     table["latitude"], table["longitude"] = met.latitude.values[n % 8], met.longitude.values[n % 10]
     table["observed_height"] = heights[n % 6, n, n % 8, n % 10]
     table.loc[0, "latitude"], table.loc[1, "time"] = -5.0, np.datetime64("2030-01-01")
+    with pytest.raises(InputError, match="give times, places and --met"):
+        evaluate(table, None, "turner")
     with pytest.warns(GridplumeWarning) as said:
         scores = evaluate(table, reference / "synthetic_met.nc", "turner").scores.loc["turner"]
     assert {"outside the met's grid" in str(each.message) for each in said} == {True, False}

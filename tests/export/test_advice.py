@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pyproj
@@ -16,6 +17,7 @@ from gridplume.cli import app
 from tests.builders.wrf import hours_from, lambert_centres, write_wrfout
 from tests.export import cases
 from tests.export.cases import make_store, read, stacks
+from tests.export.targets.test_wrfchem_existing import write as write_wrfchemi
 
 
 def export(store, *flags):
@@ -38,6 +40,11 @@ def say(*words):
 
 def column_sums(path, name="SO2"):
     return read(path, name).sum(axis=(1, 2, 3))
+
+
+def wrfchem_sums(folder):
+    area = cases.wrf_cell_area(lambert_centres(cases.SHAPE)[1])
+    return [(read(path, "E_SO2") * area).sum() / 3600 for path in sorted(folder.glob("wrfchemi*"))]
 
 
 def test_a_gap_within_a_day(tmp_path):
@@ -90,11 +97,7 @@ def test_moved_met_that_lacks_an_hour(tmp_path, to, lost, records):
     store = make_store(tmp_path, paths, stacks())
     paths.pop(lost)
     out = follow(store, r"--(start|end) [-\dT:]+", "--to", to, "--met", *paths)
-    if to == "cmaq":
-        sums = column_sums(out / "emis3d_20200701.nc")
-    else:
-        area = cases.wrf_cell_area(lambert_centres(cases.SHAPE)[1])
-        sums = [(read(path, "E_SO2") * area).sum() / 3600 for path in out.glob("wrfchemi*")]
+    sums = column_sums(out / "emis3d_20200701.nc") if to == "cmaq" else wrfchem_sums(out)
     assert_allclose(sums, [6] * records, rtol=1e-5)
 
 
@@ -217,3 +220,30 @@ def test_a_wrf_grid_that_cmaq_has_no_projection_for(tmp_path):
     area = 11.1177**2
     flux = read(next(out.glob("wrfchemi*")), "E_SO2")
     assert (flux * area).sum() / 3600 == pytest.approx(6, rel=1e-3)
+
+
+@pytest.mark.parametrize(("to", "end", "records"), [("wrfchem", 8, 9), ("cmaq", 7, 9)])
+def test_hours_with_no_layers(tmp_path, to, end, records):
+    """The layers of the hours 3 to 8 are borrowed from hour 2."""
+    (met,) = write_wrfout(tmp_path / "met", hours=17, per_file=17)
+    with netCDF4.Dataset(met, "a") as file:
+        file["PH"][3:] = np.nan
+    store = make_store(tmp_path, met, stacks())
+    message = export(store, "--to", to, "--out", tmp_path / "first").output
+    assert "near 2020-07-01T09:00" in message and "also hold the hour after --end" in message
+    assert export(store, "--to", to, "--end", f"2020-07-01T0{end}:00").exit_code == 0
+    out = tmp_path / "out"
+    sums = column_sums(out / "emis3d_20200701.nc") if to == "cmaq" else wrfchem_sums(out)
+    assert_allclose(sums, [6] * records, rtol=1e-5)
+
+
+def test_units_of_a_file_that_is_added_to(wrf_store, tmp_path):
+    flags = "--to", "wrfchem", "--add-to", tmp_path / "own.nc", "--out", tmp_path / "out"
+    write_wrfchemi(tmp_path / "own.nc", range(3), units="mol/m2/s", value=0)
+    unit = re.search(
+        "is added to has '(.*?)'.* correct its units", export(wrf_store, *flags).output
+    )
+    write_wrfchemi(tmp_path / "own.nc", range(3), units=unit[1], value=0)
+    assert export(wrf_store, *flags).exit_code == 0
+    theirs = 2 * cases.wrf_cell_area(lambert_centres(cases.SHAPE)[1]).sum() / 3600
+    assert_allclose(wrfchem_sums(tmp_path / "out"), 6 + theirs * np.arange(3), rtol=1e-5)

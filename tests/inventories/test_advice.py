@@ -258,3 +258,16 @@ def test_a_unit_in_the_header_of_tnos_table(tmp_path):
     path.write_text(f"{header} [t/yr]\n-97.05;40.025;USA;2020;G;A;5")
     found = read_sectors(recognise([path]), GRID, hours("2020-07-01", 1))
     assert rate(found[0]) == pytest.approx(5e6 / YEAR)
+
+
+def test_a_level_of_cedss_aircraft(tmp_path):
+    maps = xr.concat([plants(name="SO2_em_AIR_anthro") * n for n in (1, 2)], "level")
+    maps["SO2_em_AIR_anthro"].attrs["units"] = "g/s"
+    maps.to_netcdf(tmp_path / "map0.nc")
+    with pytest.raises(InputError, match="entry with `select`") as caught:
+        recognise([tmp_path])
+    pasted = tomllib.loads(re.search(r"profile = \{.*\}", str(caught.value))[0])
+    found = read(
+        tmp_path, [], variables={"SO2": "SO2_em_AIR_anthro"}, select={"level": 1}, **pasted
+    )
+    assert (rate(found), found.sector.slabs()) == (pytest.approx(2), {(9760, 10370): 1})

@@ -4,7 +4,10 @@ The advice about fluxes is in test_fluxes.py, and that about GRIB and URLs is wi
 """
 
 import re
+import subprocess
+import sys
 import warnings
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -18,6 +21,7 @@ from tests.builders.era5 import era5_datasets, standard_pressure, write_era5
 from tests.builders.mcip import write_mcip
 from tests.builders.wrf import lambert_centres, write_wrfout
 from tests.met.helpers import COLUMN, advice, read_all, reader_of, refusal, saved
+from tests.pipeline.jobs import with_private_mounts
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too coarse")
 
@@ -287,3 +291,24 @@ def test_recursive(tmp_path):
     (tmp_path / "2020/07/loop").unlink()
     with pytest.warns(GridplumeWarning, match="gap"):
         assert len(reader_of(tmp_path / "**").files) == 4
+
+
+def test_a_file_is_unpacked_with_gunzip(tmp_path):
+    (path,) = write_wrfout(tmp_path, hours=1)
+    expected = read_all(path)
+    subprocess.run(["gzip", path], check=True)
+    command = re.search("Unpack it with `(.*?)`", refusal(f"{path}.gz"))[1]
+    subprocess.run([command, f"{path}.gz"], check=True)
+    xr.testing.assert_identical(read_all(path), expected)
+
+
+def test_a_zip_is_unpacked_on_a_larger_disk(tmp_path):
+    (path,) = write_wrfout(tmp_path, hours=1)
+    with zipfile.ZipFile(tmp_path / "met.zip", "w") as archive:
+        archive.write(path, path.name)
+    check = f"{sys.executable} -m gridplume check --met met.zip"
+    script = (
+        f"mkdir small; mount -t tmpfs -o size=8k none small; TMPDIR=small {check}; TMPDIR=. {check}"
+    )
+    done = with_private_mounts(script, cwd=tmp_path)
+    assert done.stderr.count("set TMPDIR to a larger disk") == 1 and done.returncode == 0

@@ -1,6 +1,7 @@
 """Met at a URL. Every endpoint is a loopback server of the test's own, and every key a dummy."""
 
 import json
+import os
 import shutil
 import sys
 from base64 import b64encode
@@ -162,6 +163,22 @@ def test_s3_anonymously_or_with_keys(server, expected, monkeypatch, private):
     server.fault = lambda _, sent: (
         403 if private != ("dummy-id" in sent.headers.get("Authorization", "")) else None
     )
+    xr.testing.assert_identical(read_all("s3://bucket/era5.zarr", **PERIOD), expected)
+
+
+def test_the_advised_aws_credentials_sign_in(server, expected, tmp_path, monkeypatch):
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_ENDPOINT_URL", server.url)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    server.translate = lambda path: path.removeprefix("/bucket")
+    server.fault = lambda _, sent: None if "right" in sent.headers.get("Authorization", "") else 403
+    keys = "[default]\naws_access_key_id = {}\naws_secret_access_key = dummy\n".format
+    (tmp_path / ".aws").mkdir()
+    (tmp_path / ".aws/credentials").write_text(keys("dummy-wrong"))
+    assert "in ~/.aws" in refusal("s3://bucket/era5.zarr")
+    (tmp_path / ".aws/credentials").write_text(keys("dummy-right"))
     xr.testing.assert_identical(read_all("s3://bucket/era5.zarr", **PERIOD), expected)
 
 

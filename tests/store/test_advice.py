@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -11,7 +12,7 @@ from typer.testing import CliRunner
 
 import gridplume
 from gridplume.cli import app
-from gridplume.store import identity
+from gridplume.store import identity, writing
 from tests.builders.wrf import write_wrfout
 from tests.export.cases import read, stacks
 
@@ -94,7 +95,7 @@ def test_a_store_that_was_cut():
 
 def test_an_unfinished_store():
     say(f"{RUN} --create")
-    flag = re.search(r"Repeat the command that made it, with (\S+)\.", say(EXPORT, 2))[1]
+    flag = re.search(r"Repeat the command that made it, with (\S+)", say(EXPORT, 2))[1]
     say(f"{RUN} {flag}")
     assert emitted() == 6
 
@@ -116,3 +117,24 @@ def test_a_store_of_classes_alone():
     ).groups()
     say(f"{RUN} {again} --variables regime,{name}")
     assert emitted() == 6
+
+
+def test_a_run_that_ended_as_it_cleared_the_store(monkeypatch):
+    say(RUN)
+    with monkeypatch.context() as patch:
+        patch.setattr(writing, "clear_marks", mock.Mock(side_effect=KeyboardInterrupt))
+        CliRunner().invoke(app, f"{RUN} --overwrite".split())
+    flag = re.search(r"no results yet. Repeat .* with (\S+) and no --overwrite", say(EXPORT, 2))
+    say(f"{RUN} {flag[1]}")
+    assert emitted() == 6
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_store_that_xarray_wrote_again():
+    say(f"{RUN} --end 2020-07-01T00:00".replace("a.zarr", "own.zarr"))
+    xr.open_zarr("own.zarr", decode_cf=False).drop_encoding().to_zarr("copy.zarr")
+    message = say(f"{RUN} --append".replace("a.zarr", "copy.zarr"), 2)
+    assert "Use the store as gridplume wrote it, or a new --out" in message
+    shutil.move("own.zarr", "a.zarr")
+    say(f"{RUN} --append")
+    assert emitted() == 6 and len(read("out.nc", "time")) == 2

@@ -89,6 +89,15 @@ def test_other_plumes_are_refused_until_the_run_is_repeated(
     assert balance(store).loc["SO2", "written"] == pytest.approx(kilograms)
 
 
+def test_the_originals_of_an_edited_table(old_store):
+    store, _ = old_store(STACKS, STACKS.replace(",50,", ",60,"))
+    with pytest.raises(InputError, match="name the originals with --sources"):
+        balance(store)
+    (original := store.with_name("original.csv")).write_text(STACKS)
+    table = export(store, "netcdf", store.with_name("out.nc"), sources=original).balance.table()
+    assert table.loc["SO2", "written"] == pytest.approx(18)
+
+
 def test_appending(old_store):
     store, config = old_store(UNREAD_UNIT, STACKS.replace(",50,", ",60,"), end="2024-06-01T02")
     later = config | {"end": "2024-06-01T05", "append": True}

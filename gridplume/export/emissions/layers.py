@@ -179,7 +179,8 @@ class Layers:
                 raise InputError(
                     f"The met has no complete column of {field} at or near "
                     f"{met.times[index].astype('datetime64[m]')}, so emissions have "
-                    "no layers to go into. Leave that time out with --start or --end."
+                    "no layers to go into. Leave that time out with --start or --end. CMAQ's "
+                    "files also hold the hour after --end."
                 )
             typical = np.median(whole, axis=1)
             own[0, np.isnan(own[0])] = typical[0]

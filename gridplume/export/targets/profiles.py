@@ -51,7 +51,7 @@ class Profiles(Writer):
         self._sectors = SectorLayers(inputs, stored_tops(inputs) or DEFAULT_TOPS)
         self._ahead = np.zeros(np.prod(inputs.met.grid.shape))
         if options.solar_time:
-            if inputs.grid.longitude is None:
+            if inputs.met.grid.longitude is None:
                 raise InputError("The met has no longitudes, so no solar time. Drop --solar-time.")
             self._ahead = solar_offsets(np.asarray(inputs.grid.longitude, float).ravel())
         # For each file, the hour of the day that it is for.

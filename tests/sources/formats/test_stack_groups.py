@@ -32,6 +32,13 @@ def test_stack_groups(groups):
     assert sources.longitude.values.tolist() == [-118, -97]
 
 
+def test_a_unit_that_is_corrected(tmp_path, refusal):
+    wrong, right = (STACK_GROUPS | {"STKHT": (unit, [[100, 30]])} for unit in ("K", "ft"))
+    assert "Correct its `units`" in refusal(write_ioapi(tmp_path / "wrong", wrong, **LAMBERT))
+    heights = read_sources(write_ioapi(tmp_path / "right", right, **LAMBERT)).stack_height.values
+    assert heights == pytest.approx([30.48, 9.144])
+
+
 def test_positions_from_the_projection(tmp_path):
     variables = {name: given for name, given in STACK_GROUPS.items() if "ITUDE" not in name}
     sources = read_sources(write_ioapi(tmp_path / "groups", variables, **LAMBERT))
