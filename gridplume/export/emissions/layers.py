@@ -21,6 +21,7 @@ HEIGHT, PRESSURE = "interface_height", "interface_pressure"
 _NEIGHBOURS = 13
 # Releases whose layer fractions are held at once.
 BATCH = 2**15
+_SPARE_LAYERS = 2
 
 
 class Edges(NamedTuple):
@@ -63,6 +64,8 @@ class Layers:
         if levels > count:
             warn(f"There are only {count} layers to fill, so --levels is taken as {count}.")
         self.count = min(levels, count)
+        # How many layers were enough for earlier hours. Copies share it.
+        self._enough = [0]
         self._find_columns(releases)
         if self._fields:
             inputs.met.require(self._fields, f"export --to {inputs.options.to}")
@@ -99,7 +102,7 @@ class Layers:
         self, extent: Extent, hour: Hour
     ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """In batches: the releases, their shares of the lowest layers, and the shares folded."""
-        edges = self.at(hour)
+        edges = self._up_to(extent.top.max(), hour)
         lowest = edges.heights[1:-1].min(axis=1)
         for start in range(0, len(self.column_of), BATCH):
             part = slice(start, start + BATCH)
@@ -129,6 +132,17 @@ class Layers:
             batches.append((layer, release, fractions.take(held), above))
         return Shares(*map(np.concatenate, zip(*batches, strict=True)))
 
+    def _up_to(self, top: float, hour: Hour) -> Edges:
+        """At least one whole layer above `top`. Plumes seldom reach the met's upper layers."""
+        if 0 < (enough := self._enough[0]) < (self._depth or 0):
+            (heights,) = self._read(*self._inputs.met_at(hour), enough)
+            if heights[-2].min() > top and not np.isnan(heights).any():
+                return Edges(heights, None)
+        edges = self.at(hour)
+        reached = np.count_nonzero(edges.heights.min(axis=1) <= top)
+        self._enough[0] = max(enough, int(reached) + _SPARE_LAYERS)
+        return edges
+
     def at(self, hour: Hour) -> Edges:
         met = self._read_complete(hour) if self._fields else np.empty(0)
         heights = self._heights(*met)[: self.count + 1]
@@ -140,11 +154,11 @@ class Layers:
         """How many of the met's layers to read."""
         return self.count if self._heights is _own_heights and not self._by_pressure else None
 
-    def _read(self, met: MetReader, index: int) -> np.ndarray:
+    def _read(self, met: MetReader, index: int, levels: int | None) -> np.ndarray:
         """(field, interface, column)."""
         rows, columns = (slice(int(a.min()), int(a.max()) + 1) for a in (self._rows, self._columns))
         arrays = met.read_arrays(
-            slice(index, index + 1), self._fields, rows=rows, columns=columns, levels=self._depth
+            slice(index, index + 1), self._fields, rows=rows, columns=columns, levels=levels
         )
         cells = (
             (self._rows - rows.start) * (columns.stop - columns.start)
@@ -157,13 +171,13 @@ class Layers:
     def _read_complete(self, hour: Hour) -> np.ndarray:
         """Mass needs layers even where the met has none, so they are borrowed."""
         met, index = self._inputs.met_at(hour)
-        values = self._read(met, index)
+        values = self._read(met, index, self._depth)
         if np.isnan(values[:, 1:]).all():
             records = self._inputs.met
-            for other in np.abs(records.times - met.times[index]).argsort(stable=True)[
-                :_NEIGHBOURS
-            ]:
-                if not np.isnan((borrowed := self._read(records, other))[:, 1:]).all():
+            nearest = np.abs(records.times - met.times[index]).argsort(stable=True)
+            for other in nearest[:_NEIGHBOURS]:
+                borrowed = self._read(records, other, self._depth)
+                if not np.isnan(borrowed[:, 1:]).all():
                     return self._complete(borrowed, records, other)
         return self._complete(values, met, index)
 
