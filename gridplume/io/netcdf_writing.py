@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import netCDF4
+import numpy as np
 
 from gridplume.errors import InputError
 from gridplume.io.netcdf_paths import netcdf_path
@@ -58,6 +59,8 @@ def add_variable(
         for axis in range(len(dims) - 1, 0, -1):
             chunks[axis] = max(1, min(len(file.dimensions[dims[axis]]), room))
             room //= chunks[axis]
+    if isinstance(dtype, np.dtype):  # zarr names the byte order, of which netCDF4 would warn.
+        dtype = dtype.newbyteorder("=")
     variable = file.createVariable(
         name, dtype, dims, zlib=packed, complevel=1, chunksizes=chunks, fill_value=fill
     )

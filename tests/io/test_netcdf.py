@@ -8,6 +8,7 @@ import pytest
 from gridplume import InputError, open_met
 from gridplume.io import hdf5
 from gridplume.io.netcdf import checked_netcdf
+from gridplume.io.netcdf_writing import add_variable
 from tests.builders.wrf import write_wrfout
 
 
@@ -62,3 +63,12 @@ def test_a_header_with_no_checksums_cannot_hang_or_crash(tmp_path, monkeypatch, 
     path.write_bytes(content)
     with pytest.raises(InputError, match=r"old.nc is truncated or corrupt \(its header is damaged"):
         opener(path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("order", "<>")
+def test_values_with_a_stated_byte_order_are_written_with_no_warning(tmp_path, order):
+    values = np.array([1.5, 2.5], np.dtype("f8").newbyteorder(order))
+    with netCDF4.Dataset(tmp_path / "x.nc", "w") as file:
+        file.createDimension("x", 2)
+        assert add_variable(file, "x", ["x"], {}, values.dtype, values)[:].tolist() == [1.5, 2.5]
