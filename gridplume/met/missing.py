@@ -3,6 +3,8 @@
 import json
 from collections.abc import Mapping, Sequence
 
+from gridplume.met.fields import FIELDS
+
 _HINTS = {
     "wind_speed": "a profile of wind_speed, or of eastward_wind and northward_wind",
     "height": (
@@ -42,8 +44,10 @@ def missing_error(
         name for field, names in absent.items() for name in names or [_HINTS.get(field, field)]
     )
     listed = ("; " if any("," in name for name in wanted) else ", ").join(wanted)
-    constants = [field for field in absent if field in _MAY_BE_CONSTANT]
-    alternative = f", or set {' and '.join(constants)} in [met] constants" if constants else ""
+    constants = " and ".join(field for field in absent if field in _MAY_BE_CONSTANT)
+    alternative = constants and f", or set {constants} in [met] constants"
+    if constants and any(field in FIELDS and FIELDS[field].vertical for field in absent):
+        alternative = f". For {constants} alone, you may instead use [met] constants"
     if estimate := [field for field in estimable if field in absent]:
         alternative += f", or have it estimated with [met] estimate = {json.dumps(estimate)}"
     # Where the list already gives the fields' own names, they are not repeated.

@@ -247,11 +247,14 @@ class MetReader:
                 bare, binding = leaf.removeprefix(ISOBARIC), self.binding(leaf)
                 name = self.labels.get(bare, binding.name if binding else bare)
                 short.setdefault((int(gone.sum()), self.times[gone][0]), []).append(name)
+        rough = [self.labels.get("roughness_length")]
         return [
             f"{self.label} has no {', '.join(names)} at {count} of its {self.times.size} times, "
             f"the first being {show_time(first)}. Add the files for those times, or narrow "
             "start and end. If its records are only less frequent, and at most 6 hours apart, set "
             "interpolate = true in [met]."
+            + " Or set roughness_length in [met] constants."
+            * (names == rough)
             for (count, first), names in short.items()
         ]
 

@@ -20,7 +20,7 @@ from gridplume.io import remote
 from gridplume.io.urls import Url
 from gridplume.pipeline.check import check
 from gridplume.store import open_store
-from tests.builders.archive import serve, write_arco
+from tests.builders.archive import NAMES, serve, write_arco
 from tests.builders.era5 import era5_datasets, write_era5
 from tests.met.helpers import read_all, reader_of, refusal
 
@@ -71,6 +71,23 @@ def test_arcos_layout_with_its_million_hours_needs_no_names(tmp_path, expected):
         xr.testing.assert_identical(read_all(f"{server.url}/full.zarr", **PERIOD), expected)
         with pytest.raises(InputError, match="runs from 2020-07-01 00:00 to 2020-07-01 23:00"):
             reader_of(f"{server.url}/full.zarr", start="1939-01-01", end="1939-01-02")
+
+
+def test_arcos_model_levels_take_the_surface_from_its_other_store(tmp_path):
+    levels, _ = era5_datasets(hours=4, model_levels=range(120, 138))
+    levels = levels.rename({name: NAMES[name] for name in levels})
+    levels = levels.rename(valid_time="time", model_level="hybrid")
+    levels["geopotential"] = xr.full_like(levels.temperature, 5e4) - 100 * levels.hybrid
+    levels.geopotential.attrs = {"units": "m**2 s**-2", "standard_name": "geopotential"}
+    levels.to_zarr(tmp_path / "model.zarr", zarr_format=2)
+    write_arco(tmp_path / "full.zarr", length=48, hours=4)
+    expected = read_all(
+        write_era5(tmp_path / "cds", hours=4, model_levels=range(120, 138)), **PERIOD
+    )
+    with serve(tmp_path) as server:
+        met = read_all([f"{server.url}/{name}.zarr" for name in ("model", "full")], **PERIOD)
+    xr.testing.assert_allclose(met, expected)
+    assert not [path for path in chunks(server) if path.startswith("/full.zarr/temperature/")]
 
 
 def test_only_the_jobs_chunks_are_fetched_and_each_once(server, folder, tmp_path):

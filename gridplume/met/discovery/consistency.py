@@ -7,7 +7,9 @@ import numpy as np
 
 from gridplume.errors import InputError, warn
 from gridplume.io.containers import File, Source
+from gridplume.met.derive.rules import LEVEL_P, PS
 from gridplume.met.discovery.scan import scan
+from gridplume.met.fields import ISOBARIC
 from gridplume.met.formats import FORMATS, GENERAL, level_order
 from gridplume.met.options import MetOptions
 from gridplume.met.scanned_file import Format, ScannedFile
@@ -64,6 +66,7 @@ def usable_files(
         for field, name in options.names.items()
         if name and name not in present
     ]
+    _prefer_model_levels(usable)
     _turn_grids_alike(usable)
     refuse(faults + _mismatches(usable))
     named = {source.label for source, outright in sources.items() if outright}
@@ -144,6 +147,16 @@ def _same_levels(file: ScannedFile, other: ScannedFile) -> bool:
     ours, theirs = file.level_values, other.level_values
     comparable = ours != theirs and len(ours) == len(theirs)
     return file.n_levels == other.n_levels and (not comparable or np.allclose(ours, theirs, 1e-4))
+
+
+def _prefer_model_levels(files: Sequence[ScannedFile]) -> None:
+    """ARCO-ERA5 keeps the surface fields of its model levels in the store of pressure levels."""
+    if not any(file.tables and file.n_levels for file in files):
+        return
+    for file in files:
+        if LEVEL_P in file.bindings and PS in file.bindings:
+            file.bindings = {n: b for n, b in file.bindings.items() if not n.startswith(ISOBARIC)}
+            file.n_levels, file.level_values = 0, ()
 
 
 def _turn_grids_alike(files: Sequence[ScannedFile]) -> None:

@@ -131,6 +131,9 @@ def _describe_model_levels(
         if name in container and dimension in container[name].dims and field not in options.names
     }
     hidden = {"log_surface_pressure": "", "altitude": ""} if surface else {}
+    # ARCO-ERA5 regrids it apart from the ground's, so their difference is no height.
+    if "geopotential" in container and "altitude" not in options.names:
+        hidden["altitude"] = ""
     without = options.model_copy(update={"names": options.names | hidden})
     cf.describe_with(container, file, without, file_axes, usual)
     numbers = container.read(dimension).astype(int)

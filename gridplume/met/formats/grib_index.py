@@ -30,7 +30,8 @@ _ENOUGH_MODEL_LEVELS = 10
 # Centres leave humidity out at some levels above this pressure, where it weighs nothing.
 _DRY_ABOVE = 30_000
 _REGRID = {
-    "reduced_gg": "convert it with `cdo setgridtype,regular IN OUT`",
+    "reduced_gg": "convert it with `cdo setgridtype,regular IN OUT`, after splitting a mixture of "
+    "GRIB 1 and 2 with `grib_copy IN 'OUT[edition].grib'`",
     "sh": "convert it with `cdo sp2gpl IN OUT`, after `dv2uvl` for winds",
 }
 _ATTRS = {name: {"units": units} for name, (_, units) in (PROFILES | SURFACES).items()}
@@ -129,7 +130,10 @@ def _require_one_product(indexes: Sequence[FileIndex]) -> None:
                     "cannot place. Download it on a regular grid (for ECMWF, add `grid` to the "
                     f"request), or {_REGRID.get(grid.kind, 'regrid it, as `cdo remapnn` does')}."
                 )
-            yield f"Ni = {grid.shape[1]} by Nj = {grid.shape[0]} ({grid.projection or grid.kind})"
+            terms = grid.projection or grid.kind
+            if grid.kind == "rotated_ll":  # GRIB 1 and 2 state different earths, to no effect.
+                terms = terms.partition(" +R=")[0]
+            yield f"Ni = {grid.shape[1]} by Nj = {grid.shape[0]} ({terms})"
 
     pick = "Give one; `grib_copy -w {}=VALUE IN OUT` picks it from a file".format
     alike("are on different grids", grids, pick("Ni"))
@@ -165,30 +169,34 @@ def _choose_levels(
         kind: [found[name, kind] for name in "tuv" if (name, kind) in found]
         for kind in (model, PRESSURE)
     }
-    numbers = set().union(*on[model])
+    numbers, pressures = (set().union(*on[kind]) for kind in (model, PRESSURE))
     from_ground = NCEP in indexes[0].centres
     ground = 1 if from_ground else layers
-    if numbers and not (
-        on[PRESSURE] and (len(numbers) < _ENOUGH_MODEL_LEVELS or ground not in numbers)
-    ):
+    enough = len(numbers) >= min(_ENOUGH_MODEL_LEVELS, len(pressures)) and ground in numbers
+    if numbers and (enough or not pressures):
         if not ground:
             raise InputError(
                 f"{indexes[0].file.label} does not say how many model levels there are, "
                 "so their heights are unknown. Use pressure levels."
             )
         if from_ground:
-            levels = np.arange(1, min(map(max, on[model])) + 1)
+            levels, coefficients = np.arange(1, min(map(max, on[model])) + 1), ()
         else:  # Where level 1 reaches zero pressure, it has no finite top.
             levels = np.arange(ground, max(*map(min, on[model]), 2 if coefficients else 1) - 1, -1)
+        if not (coefficients or ("pres", model) in found or ("gh", model) in found):
+            raise InputError(
+                f"{indexes[0].file.label} is on model levels whose pressures are not given. "
+                "Add P (PRES) on the same levels."
+            )
         kind, names = model, ["t", "u", "v", "q"] + ([] if coefficients else ["pres", "gh"])
     else:
         top = max(map(min, on[PRESSURE]), default=0)
-        levels = np.array(sorted((p for p in set().union(*on[PRESSURE]) if p >= top), reverse=True))
+        levels = np.array(sorted((p for p in pressures if p >= top), reverse=True))
         kind, names, coefficients = PRESSURE, ["t", "u", "v"], ()
-        names += [
-            next((name for name in pair if (name, kind) in found), "")
-            for pair in (("q", "r"), ("gh", "z"))
-        ]
+        moist = {p for p in pressures if p >= max(top, _DRY_ABOVE)}
+        for pair in (("q", "r"), ("gh", "z")):  # One of a pair may be on a few levels only.
+            given = [name for name in pair if (name, kind) in found]
+            names += sorted(given, key=lambda name: len(moist - found[name, kind]))[:1]
     a, b = np.reshape(coefficients, (2, -1))[:, ::-1][:, : len(levels) + 1].tolist()
     tables = {"hybrid_a": tuple(a), "hybrid_b": tuple(b)} if coefficients else {}
     return LevelChoice(kind, levels.tolist(), names, tables)
@@ -207,7 +215,7 @@ def _source(
     # ECMWF files the ground's geopotential under model level 1.
     if (rows := variables.get(("z", MODEL_LEVELS[0]))) is not None and (rows[:, 0] == 1).all():
         places.setdefault("zs", rows[-1, 1:])
-    faults = []
+    short: dict[tuple[float, ...], list[str]] = {}
     for name in choice.names if choice.levels else ():
         if (rows := variables.get((name, choice.kind))) is None or options.names.get(
             PROFILES[name][0]
@@ -218,8 +226,8 @@ def _source(
             by_level = {
                 p: [rows[0, 1], 0, 0, 0] for p in choice.levels if p < _DRY_ABOVE
             } | by_level
-        if absent := [level for level in choice.levels if level not in by_level]:
-            faults.append(_lacks_levels(name, absent, choice, time))
+        if absent := tuple(level for level in choice.levels if level not in by_level):
+            short.setdefault(absent, []).append(name)
         else:
             places[name] = np.array([by_level[level] for level in choice.levels])
     wanted = np.datetime64(options.start or "1700") <= time <= np.datetime64(options.end or "2260")
@@ -233,7 +241,7 @@ def _source(
         "moment": moment,
         "periods": {name: periods[moment, name] for name in places if (moment, name) in periods},
         "tables": choice.tables,
-        "faults": faults if wanted else [],
+        "faults": [_lacks_levels(*each, choice, time) for each in short.items() if wanted],
     }
     layered = choice.kind == PRESSURE and any(rows.ndim == 2 for rows in places.values())
     axes = {"pres": np.array(choice.levels)} if layered else {}
@@ -242,11 +250,16 @@ def _source(
     )
 
 
-def _lacks_levels(name: str, absent: list[float], choice: LevelChoice, time: np.datetime64) -> str:
+def _lacks_levels(
+    absent: Sequence[float], names: Sequence[str], choice: LevelChoice, time: np.datetime64
+) -> str:
     scale, what = (100, "{} hPa") if choice.kind == PRESSURE else (1, "model level {}")
     levels = what.format(first_few([f"{level / scale:g}" for level in absent]))
     first, last = (f"{level / scale:g}" for level in (choice.levels[0], choice.levels[-1]))
+    ignored = ", ".join(f'{PROFILES[name][0]} = ""' for name in names)
+    without = f", or do without: set [met] names = {{ {ignored} }}"
     return (
-        f"the GRIB has no {name} on {levels} at {show_time(time)}. Download every profile "
-        f"on every level, from {first} at the ground up to {last}."
+        f"the GRIB has no {', '.join(names)} on {levels} at {show_time(time)}. Download every "
+        f"profile on every level, from {first} at the ground up to {last}"
+        f"{without if {*names} <= {'q', 'r', 'gh', 'z'} else ''}."
     )

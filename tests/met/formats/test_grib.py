@@ -15,7 +15,7 @@ from gridplume import GridplumeWarning, InputError
 from gridplume.io import grib as grib_io
 from tests.builders import era5
 from tests.builders.grib import SHAPE, era5_messages, lat_lon, message, native_messages, wmo, write
-from tests.met.helpers import read_all, reader_of, refusal
+from tests.met.helpers import advice, read_all, reader_of, refusal
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too coarse")
 GFS, NAM, IFS = "gfs.t12z.pgrbf120.2p5deg.grib2", "nam.t00z.awp21100.tm00.grib2", "forecast_ml.grib"
@@ -373,9 +373,78 @@ def test_bad_input_names_the_file_the_cause_and_the_remedy(tmp_path, hour, capfd
     assert "no blh (HPBL) at 1 of its 2 times" in told(hour, later)
 
 
+def without(messages, unwanted):
+    return {key: each for key, each in messages.items() if not unwanted(*key)}
+
+
+def test_a_level_that_every_profile_lacks_is_told_once(tmp_path, hour):
+    later = without(era5_messages(run=(20200701, 1)), lambda _, level: level == 950)
+    told = refusal(write(tmp_path / "era5.grib", hour, later))
+    assert "no t, u, v, q, z on 950 hPa at 2020-07-01 01:00" in told
+    assert "\n" not in told and "names" not in told
+
+
+def test_geopotential_on_too_few_levels_can_be_done_without(tmp_path, hour):
+    """HRRR's surface files have no HGT at 925 hPa."""
+    path = write(tmp_path / "short", without(hour, lambda *key: key == ("z", 925)))
+    met = read_all(path, **advice(refusal(path), "names"))
+    altitude = (met.height + met.surface_altitude)[0, :8]
+    assert_allclose(era5.standard_pressure(altitude), met.air_pressure[0, :8], rtol=2e-4)
+
+
+def test_the_humidity_that_is_on_every_level_is_used(tmp_path, hour):
+    levels = [level for name, level in hour if name == "q"]
+    saturated = [
+        message(100, edition=1, typeOfLevel="isobaricInhPa", level=level, shortName="r")
+        for level in levels
+    ]
+    few = without(hour, lambda name, level: name == "q" and level != 850)
+    met = read_all(write(tmp_path / "both", few, saturated)).isel(level=3)
+    celsius = met.air_temperature - 273.15
+    vapour = 611.2 * np.exp(17.67 * celsius / (celsius + 243.5))  # Bolton (1980)
+    assert_allclose(met.humidity_mixing_ratio, 0.622 * vapour / (met.air_pressure - vapour), 5e-3)
+
+
+def test_a_stray_pressure_level_does_not_displace_a_few_model_levels(tmp_path, hour):
+    path = write(tmp_path / "ml", era5_messages(model_levels=range(132, 138)), [hour["t", 850]])
+    assert_allclose(read_all(path).height[0, 0], 10, atol=0.5)  # ECMWF's table of its levels
+
+
+def test_nceps_levels_go_by_their_own_heights_and_not_by_coefficients(tmp_path):
+    pv = np.r_[np.zeros(7), np.linspace(0.4, 1, 7)]
+    met = read_all(write(tmp_path / "native", native_messages(HEIGHTS, pv=pv)))
+    assert_allclose(met.height[0, :, 2, 2], HEIGHTS, atol=0.1)
+
+
+def test_icons_levels_need_their_pressures(tmp_path):
+    messages = without(native_messages(HEIGHTS, centre="edzw"), lambda name, _: name == "pres")
+    assert "Add P (PRES) on the same levels" in refusal(write(tmp_path / "icon", messages))
+
+
+def test_a_rotated_grid_is_one_grid_in_both_editions(tmp_path):
+    messages = era5_messages(model_levels=range(132, 138), grid=GRIDS["rotated"])
+    path = write(tmp_path / "both", messages)
+    assert_same_places(reader_of(path).grid, *centres(path)[:2])
+
+
+def test_a_constant_is_no_whole_remedy_where_the_column_is_missing_too(tmp_path, hour):
+    told = refusal(write(tmp_path / "pl", without(hour, lambda _, level: not level)))
+    assert "together. For mixing_height alone" in told
+
+
+def test_a_roughness_of_one_time_gives_way_to_a_constant(tmp_path):
+    """As flex_extract writes it."""
+    hours = [native_messages(HEIGHTS, run=(20200701, hour)) for hour in (0, 1)]
+    path = write(tmp_path / "run", *hours, [message(0.5, centre="kwbc", **wmo(2, 0, 1))])
+    with pytest.raises(InputError, match=r"no fsr .* set roughness_length in \[met\] constants"):
+        reader_of(path).require(["friction_velocity"], "the job")
+    reader = reader_of(path, constants={"roughness_length": 0.5}, estimate=["friction_velocity"])
+    assert reader.faults(["friction_velocity"]) == []
+
+
 def test_model_levels_must_rise_from_the_ground(tmp_path):
     messages = era5_messages(model_levels=[133, 134, 135, 136])
-    assert "no t on model level 137" in refusal(write(tmp_path / "ml.grib", messages))
+    assert "no t, u, v, q on model level 137" in refusal(write(tmp_path / "ml.grib", messages))
 
 
 def test_a_missing_extra_is_named(tmp_path, hour, monkeypatch):
