@@ -24,13 +24,15 @@ def _bundled() -> dict[str, Any]:
 
 
 def _entries(mechanism: str) -> dict[str, dict[str, Split]]:
-    own = _bundled()["maps"][mechanism]
+    own, masses = _bundled()["maps"][mechanism], _bundled()["molar_masses"]
     entries = _entries(own["like"]) if "like" in own else {}
     for kind in ("gases", "aerosols"):
         for name, splits in EmissionOptions.parse({"species": own.get(kind, {})}).species.items():
-            known = {"molar_mass": _bundled()["molar_masses"].get(name)}
-            changes = {"aerosol": True} if kind == "aerosols" else known
-            entries[name] = {key: each.model_copy(update=changes) for key, each in splits.items()}
+            known = {"aerosol": kind == "aerosols", "molar_mass": masses.get(name)}
+            entries[name] = {
+                key: Split.parse(known | each.model_dump(exclude_unset=True))
+                for key, each in splits.items()
+            }
     return entries
 
 

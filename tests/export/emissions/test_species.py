@@ -99,6 +99,12 @@ def test_cmaqs_species_feed_other_models(mechanism, expected, unmapped):
     ] == unmapped.split()
 
 
+@pytest.mark.parametrize("mechanism", ["cmaq", "camx", "wrfchem", "geos-chem"])
+@pytest.mark.parametrize(("name", "grams"), [("BC", 12.011), ("OC", 12.011), ("SO4", 96.06)])
+def test_aerosols_in_moles_need_no_config(mechanism, name, grams):
+    assert speciate({name: MOLES}, {}, mechanism=mechanism).matrix.sum() == pytest.approx(grams)
+
+
 def test_a_total_is_not_mapped_beside_its_parts():
     alone = speciate({"PM2.5": "g s-1", "NOx": "g s-1"}, {}, mechanism="cmaq")
     assert [each.name for each in alone.species] == ["PMOTHR", "NO", "NO2"]
