@@ -401,9 +401,9 @@ class Field:
             raise InputError(f"{self.name} is a flux, but the met's cells have no known area.")
         identity = str(file.path), file.member, file.stamp, self.name, stored.chosen, record
         read = partial(self._read_block, found, stored, record)
-        values, around = read_window(read, weights, stored.rate.per_area, identity)
+        values, around = read_window(read, weights, stored.rate, identity)
         values = values.reshape(len(values), -1)
-        if (wrong := unsound(values)) is not None:
+        if (wrong := unsound(values, stored.rate)) is not None:
             self._judge_blanks(values[wrong & (weights.uncovered < 1)], found.label)
             values[wrong] = 0
         values = values.sum(axis=0, dtype=float) if len(values) > 1 else values[0].astype(float)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridplume.errors import InputError
+from gridplume.errors import InputError, warn
 from gridplume.inventories.bundled import treatment_of
 from gridplume.inventories.options import POWER
 from gridplume.inventories.tno import CATEGORY, SourceList
@@ -84,7 +84,13 @@ def _ceds(found: Container, _: str) -> Iterator[Entry]:
             ids = dict(re.findall(r"(\d+): *([^;]+)", found["sector"].text("ids") or _CEDS_IDS))
             for index, value in enumerate(read_texts(found, "sector")):
                 sector = ids.get(value.removesuffix(".0"), value)
-                yield Entry(sector.strip(), named[1], name, ("sector", index))
+                if sector.startswith("Negative"):
+                    warn(
+                        f"{found.label}: the sector '{sector.strip()}' holds removals, which "
+                        f"cannot be written. The job's {named[1]} is that before removals."
+                    )
+                else:
+                    yield Entry(sector.strip(), named[1], name, ("sector", index))
         # As GEOS-Chem distributes it.
         elif named := re.fullmatch(r"(\w+)_(agr|ene|ind|tra|rco|slv|wst|shp)", name):
             yield Entry(named[2], named[1], name)

@@ -1,5 +1,6 @@
 """Where a map's cells are, and how they are shared among the met's."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,9 +25,10 @@ from gridplume.inventories.values import read_numbers
 from gridplume.io.containers import Container
 from gridplume.units import convert
 
+# The usual names, and the units as CF may spell them.
 _COORDINATES = {
-    "longitude": (("lon", "long", "longitude", "xlong", "xlong_m"), "degrees_east"),
-    "latitude": (("lat", "latitude", "xlat", "xlat_m"), "degrees_north"),
+    "longitude": (("lon", "long", "longitude", "xlong", "xlong_m"), r"(?i)degrees?[_ ]?e(ast)?"),
+    "latitude": (("lat", "latitude", "xlat", "xlat_m"), r"(?i)degrees?[_ ]?n(orth)?"),
 }
 _AXES = {
     "x": ("x", "lon", "longitude", "rlon", "col", "easting", "west_east"),
@@ -74,7 +76,7 @@ def _coordinate(found: Container, axis: str, dims: Sequence[str]) -> str | None:
     for name in found.names:
         own = found[name]
         standard = own.text("standard_name")
-        named = name.lower() in names or standard == axis or own.text("units") == unit
+        named = name.lower() in names or standard == axis or re.fullmatch(unit, own.text("units"))
         # Bounds have the same units, but a dimension of their own.
         if (
             named
@@ -134,10 +136,19 @@ def find_place(
             return Place(Grid.from_projection(projection, x, y, header.cell))
         return Place(Grid.from_axes(x, y, header.cell))
     if dims[0] in found and dims[1] in found:
+        if projection:
+            return _projected(found, dims, projection, met)
         # Bare indices say nothing of place.
         bare = np.array_equal(np.sort(found.read(dims[1])), np.arange(shape[1]))
-        if projection or (met.projection and dims == ("y", "x") and not bare):
-            return _projected(found, dims, projection or str(met.projection), met)
+        if met.projection and dims == ("y", "x") and not bare:
+            place = _projected(found, dims, met.projection, met)
+            # Degrees, or metres in another projection, may well fall within the met's x and y.
+            if _same_cells(place.grid, met, met.cell_area()):
+                return place
+            raise InputError(
+                f"its x and y name no projection, and are not the met's own cells. Give {name} a "
+                "CF `grid_mapping`; or if x and y are degrees, rename them lon and lat."
+            )
     return Place(Grid(shape))
 
 

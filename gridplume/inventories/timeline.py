@@ -53,16 +53,19 @@ def time_dimension(found: Container, name: str) -> str | None:
 
 def read_stamps(found: Container, name: str, dim: str | None) -> Stamps | None:
     """None for a map that has no date."""
-    units = found[dim].text("units") if dim and dim in found else ""
-    if dim and " since " in units:
-        calendar = found[dim].text("calendar").lower() or "standard"
-        ends = found[dim].text("bounds") or f"{dim}_bnds"
+    # A record that was cut out of a series keeps its time as a scalar.
+    axis = dim or ("time" if "time" in found and not found["time"].dims else None)
+    units = found[axis].text("units") if axis and axis in found else ""
+    if axis and " since " in units:
+        calendar = found[axis].text("calendar").lower() or "standard"
+        ends, bounds = found[axis].text("bounds") or f"{axis}_bnds", None
         try:
-            times = _decode(read_numbers(found, dim), units, calendar)
-            bounds = _decode(read_numbers(found, ends), units, calendar) if ends in found else None
+            times = _decode(read_numbers(found, axis).ravel(), units, calendar)
+            if ends in found:
+                bounds = _decode(np.atleast_2d(read_numbers(found, ends)), units, calendar)
             calendar = cftime.datetime(1970, 1, 1, calendar=calendar).calendar
         except (ValueError, OverflowError, TypeError) as error:
-            raise InputError(f"{dim} (units '{units}') does not give dates: {error}.") from None
+            raise InputError(f"{axis} (units '{units}') does not give dates: {error}.") from None
         said = f"{found.attrs.get('frequency', '')} {Path(found.label).name}"
         word = re.search(r"^(mon|yr)\b|_(month|year)ly", said)
         period = word and ("month" if "mon" in word[0] else "year")
@@ -81,7 +84,8 @@ def read_stamps(found: Container, name: str, dim: str | None) -> Stamps | None:
     numbered = dim and dim in found and found[dim].dtype.kind in "fiu"
     numbers = read_numbers(found, str(dim)) if numbered else np.arange(size) + 1
     is_month = str(dim).lower() == "month" or (year and size == 12)
-    if numbered and not is_month and ((numbers >= 1700) & (numbers < 2400)).all():
+    # A year's number may mark its middle, but no other part of it.
+    if numbered and not is_month and np.isin(numbers, np.arange(1700, 2400, 0.5)).all():
         return Stamps(found.label, _month_starts(np.floor(numbers) * 12), period="year")
     if is_month and size > 1 and (numbered or (size == 12 and dim not in found)):
         months = numbers - (numbers.min() > 0)

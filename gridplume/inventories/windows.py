@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gridplume.geo.regridding import Kept, Weights
+from gridplume.units import Rate
 
 # Of a map with more cells than this the total is kept, so that later only its window is read.
 LARGE_MAP_CELLS = 2**20
@@ -12,27 +13,30 @@ LARGE_MAP_CELLS = 2**20
 _BAND_CELLS = 2**23
 # What NetCDF leaves in cells that were never written, and CMIP's mark of a missing value.
 _UNWRITTEN, _CMIP_FILL = 1e36, float(np.float32(1e20))
+# Grams or moles that no cell emits: all of the world's fossil CO2 is 4e16 g a year.
+_IMPOSSIBLE = 1e18
 
 
-def unsound(values: np.ndarray) -> np.ndarray | None:
+def unsound(values: np.ndarray, rate: Rate) -> np.ndarray | None:
     """Where values are blank, negative or a fill value. None if there is no such place."""
-    if 0 <= values.min() <= values.max() < _CMIP_FILL / 2:
+    ceiling = min(_IMPOSSIBLE / rate.scale, _UNWRITTEN)
+    if 0 <= values.min() <= values.max() < min(ceiling, _CMIP_FILL / 2):
         return None
     like_fill = (values > _CMIP_FILL * (1 - 1e-6)) & (values < _CMIP_FILL * (1 + 1e-6))
-    return ~((values >= 0) & (values < _UNWRITTEN)) | like_fill
+    return ~((values >= 0) & (values < ceiling)) | like_fill
 
 
 def read_window(
-    read: Callable[[slice, slice], np.ndarray], weights: Weights, per_area: bool, identity: object
+    read: Callable[[slice, slice], np.ndarray], weights: Weights, rate: Rate, identity: object
 ) -> tuple[np.ndarray, float]:
     """The window's values as (part, y, x), and the sum of the sound values around it.
 
     `read` gives a block of the map in that form, and `identity` tells the map from any other.
-    With `per_area`, each value of the sum is multiplied by its cell's m².
+    For a flux, each value of the sum is multiplied by its cell's m².
     """
     rows, columns, kept = weights.rows, weights.columns, None
     if len(weights.bands) * len(weights.widths) > LARGE_MAP_CELLS:
-        kept = Kept(identity, per_area, rows, columns, weights.area[:1])
+        kept = Kept(identity, rate, rows, columns, weights.area[:1])
     # A window across the map's seam has two runs of columns.
     runs = [_span(run) for run in np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)]
     if kept and (found := kept.load()):
@@ -44,9 +48,9 @@ def read_window(
         parts.append(np.concatenate([band[:, inner, run] for run in runs], axis=-1))
         for run in runs:
             band[:, inner, run] = 0
-        if (wrong := unsound(band)) is not None:
+        if (wrong := unsound(band, rate)) is not None:
             band[wrong] = 0
-        around += _total(band, weights.bands[first : first + step], weights.widths, per_area)
+        around += _total(band, weights.bands[first : first + step], weights.widths, rate.per_area)
     if kept:
         kept.save(around)
     return np.concatenate(parts, axis=1), around

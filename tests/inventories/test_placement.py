@@ -27,6 +27,11 @@ def as_geotiff(maps):
     return maps.rename(lon="x", lat="y").assign(spatial_ref=((), 0, pyproj.CRS(4326).to_cf()))
 
 
+def known_by_units(maps):
+    maps.lon.attrs["units"], maps.lat.attrs["units"] = "degrees_E", "degree_north"
+    return maps.rename(lon="i", lat="j")
+
+
 def packed(maps):
     maps.so2.encoding = {"dtype": "int16", "scale_factor": 0.25, "_FillValue": -1}
     return maps
@@ -50,6 +55,7 @@ def packed(maps):
         lambda maps: curvilinear(maps).transpose(),
         packed,
         as_geotiff,
+        known_by_units,
     ],
 )
 def test_every_layout_gives_the_same_map(tmp_path, change):
@@ -141,6 +147,10 @@ def test_what_is_unsound_beyond_the_met_counts_as_nothing(tmp_path, recwarn):
             "negative or filled in 1 cell .* such as -9999",
         ),
         (plants().assign(so2=lambda d: d.so2.where(d.so2 < 0.5, 1e20)), {}, "_FillValue"),
+        (plants().assign(so2=lambda d: d.so2.where(d.so2 < 0.5, 1e30)), {}, "_FillValue"),
+        (plants("kg m-2 s-1").assign(so2=lambda d: d.so2.where(d.so2 < 0.5, 1e15)), {}, "filled"),
+        # As metres, these degrees would all lie in one of the met's cells.
+        (plants().rename(lon="x", lat="y"), {}, "name no projection"),
         ([plants(), plants()], {}, "map0.nc, .*map1.nc each hold so2 with no date"),
         (plants(), {"select": {"lat": 0}}, "lat is an axis of so2's map"),
         (plants().expand_dims(sector=2), {"select": {"sector": 2}}, "Use 0 to 1"),
@@ -175,6 +185,18 @@ def test_maps_that_no_sector_selects_are_pointed_out(tmp_path):
 def test_units(tmp_path, units, pollutant, expected):
     sector = read(tmp_path, plants(units), variables={pollutant: "so2"})
     assert field(sector, pollutant=pollutant).sum() == pytest.approx(expected)
+
+
+def test_molecules_in_a_cell_are_no_fill_value(tmp_path):
+    maps = plants("molecules/s")
+    maps.so2[:] *= 6.02214076e26
+    assert field(read(tmp_path, maps)).sum() == pytest.approx(1000)
+
+
+def test_x_and_y_need_no_projection_on_the_mets_own_cells(tmp_path):
+    axes = {"y": (2.5 - np.arange(6)) * 12e3, "x": (np.arange(7) - 3) * 12e3}
+    maps = xr.DataArray(np.arange(42.0).reshape(6, 7), axes, attrs={"units": "g/s"})
+    assert_allclose(field(read(tmp_path, maps.to_dataset(name="so2"))), maps[::-1])
 
 
 def test_a_flux_in_molecules(tmp_path):

@@ -52,6 +52,15 @@ def test_ceds(tmp_path):
     assert daily_kilograms([tmp_path]) == expected
 
 
+def test_a_scenarios_removals_are_left_out_with_a_warning(tmp_path):
+    maps = plants("kg/day", "CO2_em_anthro").expand_dims(sector=[1, 8]).copy(deep=True)
+    maps.sector.attrs["ids"] = "1: Energy; 8: Negative CO2 Emissions"
+    maps.CO2_em_anthro[1] *= -1
+    maps.to_netcdf(tmp_path / "CO2.nc")
+    with pytest.warns(GridplumeWarning, match="'Negative CO2 Emissions' holds removals"):
+        assert daily_kilograms([tmp_path]) == {("Energy", "CO2", "power_plants"): 1}
+
+
 def test_edgar_with_its_particles_counted_once(tmp_path):
     for name, tonnes in {"PM10": 10, "PM2.5": 6, "BC": 1}.items():
         maps = plants("Tonnes", "emissions", substance=name, year="2018") * tonnes * 0.366

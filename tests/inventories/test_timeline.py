@@ -38,6 +38,9 @@ def test_a_months_total_is_kept_in_any_calendar(tmp_path, calendar, days):
         (dated(plants("kg/h"), months(0), np.arange(12), "noleap"), 6e3),
         (numbered("month", np.roll(np.arange(1, 13), 6)), 7e3),
         (numbered("time", [2019, 2020, 2021]), 2020e3),
+        (numbered("time", [2019.5, 2020.5]), 2020.5e3),
+        ([dated(plants("t"), [date], date[1]).squeeze() for date in months(2020)], 7e6 / 31 / 24),
+        (dated(plants("kg"), [(2020, 7, 1)], ends=[(2020, 7, 11)]).squeeze(), 1e3 / 10 / 24),
         (plants("Tonnes", year="2020"), 1e6 / 366 / 24),
         (dated(plants("kg"), [(2020, 7, 1)], ends=[(2020, 7, 31)]), 1e3 / 31 / 24),
         (dated(plants("kg"), [(2020, 7, 1)], ends=[(2020, 7, 11)]), 1e3 / 10 / 24),
@@ -90,6 +93,10 @@ def test_a_missing_year_is_refused_and_the_advice_works(tmp_path):
         (dated(plants(), [(2020, month, 1) for month in (1, 4, 7, 10)]), "a month or a season"),
         (dated(plants(), [(2020, 7, 1, 0, n) for n in (0, 20, 40)]), "part of an hour"),
         (numbered("time", [2010]), "no year 2020, only 2010"),
+        (numbered("time", 2020 + np.arange(12) / 12), "no dates for them"),
+        (dated(plants(), [(2018, 1, 1)]).squeeze(), "no year 2020, only 2018"),
+        # One month, cut out of a file of EDGAR's.
+        (dated(plants("Tonnes", year="2020"), [(2020, 7, 15)]).squeeze(), "a mass with no period"),
         (dated(plants().expand_dims(hour=24), months(2020)), "a single time axis"),
     ],
 )
