@@ -32,6 +32,7 @@ def read_times(
     *,
     hours: np.ndarray | None = None,
     owners: np.ndarray | None = None,
+    remedy: str = "",
 ) -> np.ndarray:
     """UTC times, NaT where a problem is recorded. Those with no offset of their own are in `zone`.
 
@@ -51,7 +52,7 @@ def read_times(
         codes, texts = encode(table.cells(column))
         clock, stated, doubtful = (part[codes] for part in _parse_all(texts.tolist(), time_format))
         orders = setting('time_format = "%d/%m/%Y %H:%M"` or `time_format = "%m/%d/%Y %H:%M"')
-        remedy = f"Write it as 2024-03-01 13:00, or describe it, as with {orders}."
+        remedy = remedy or f"Write it as 2024-03-01 13:00, or describe it, as with {orders}."
         table.refuse(column, doubtful, "could have the day or the month first", remedy)
         table.refuse(column, np.isnat(clock) & ~doubtful, "is not a time", remedy)
     if hours is not None:
@@ -71,6 +72,14 @@ def read_times(
         f"If the table keeps standard time all year, set {fixed}, and name no zone in the header.",
     )
     return np.where(stated, clock, earlier)
+
+
+def read_dates(
+    table: Table, column: int, time_format: str | None = None, remedy: str = ""
+) -> np.ndarray:
+    """The midnights of a column of days, whatever time of day a spreadsheet has given them."""
+    times = read_times(table, column, time_format=time_format, remedy=remedy)
+    return times.astype("datetime64[D]").astype(_SECONDS)
 
 
 def minutes_of_day(texts: Iterable[str], time_format: str | None) -> Iterator[int]:

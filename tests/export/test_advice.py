@@ -14,9 +14,11 @@ from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 from gridplume.cli import app
+from tests.builders.mcip import write_mcip
 from tests.builders.wrf import hours_from, lambert_centres, write_wrfout
 from tests.export import cases
 from tests.export.cases import make_store, read, stacks
+from tests.export.targets.test_camx import camx_file
 from tests.export.targets.test_wrfchem_existing import write as write_wrfchemi
 
 
@@ -247,3 +249,23 @@ def test_units_of_a_file_that_is_added_to(wrf_store, tmp_path):
     assert export(wrf_store, *flags).exit_code == 0
     theirs = 2 * cases.wrf_cell_area(lambert_centres(cases.SHAPE)[1]).sum() / 3600
     assert_allclose(wrfchem_sums(tmp_path / "out"), 6 + theirs * np.arange(3), rtol=1e-5)
+
+
+def test_a_grid_that_camx_cannot_tell(mcip_store, tmp_path):
+    numbers = (2, 0, 33.0, 45.0, -97.0, 40.0)
+    polar = {"GDTYP": 6, "P_ALP": 1.0, "P_BET": 60.0, "EXEC_ID": "mcip"}
+    unclear = write_mcip(tmp_path / "polar", hours=1, attrs=polar)[-1]
+    flags = "export", mcip_store, "--to", "camx", "--out", tmp_path / "out", "--like"
+    assert "Give --like a gridded input of your CAMx run" in say(*flags, unclear).output
+    assert say(*flags, camx_file(tmp_path / "like.nc", numbers)).exit_code == 0
+    x, _ = cases.LAMBERT(stacks().longitude, stacks().latitude)
+    assert_allclose(read(next((tmp_path / "out").glob("*.nc")), "xcoord"), x, atol=10)
+
+
+def test_both_kinds_of_wrfchemi(wrf_store, tmp_path):
+    write_wrfchemi(pair := tmp_path / "theirs/wrfchemi_00z_d01", range(12))
+    write_wrfchemi(dated := pair.with_name("wrfchemi_d01_2020-07-01_00:00:00"), range(3))
+    flags = "export", wrf_store, "--to", "wrfchem", "--out", tmp_path / "out", "--add-to"
+    assert "Give one kind" in say(*flags, pair.parent).output
+    assert say(*flags, dated).exit_code == 0
+    assert read(min((tmp_path / "out").glob("wrfchemi*")), "E_PM25J").max() == 7

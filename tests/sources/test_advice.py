@@ -329,3 +329,19 @@ def test_an_elevation_is_doubted_as_a_height(tmp_path):
     options = {"columns": {"stack_height": "Elevation"}}
     (message,) = attempt(tmp_path, BARE.replace("stack_height", "Elevation"), options)[1]
     assert "above sea level" in message
+
+
+@pytest.mark.parametrize(
+    ("classes", "says"),
+    [
+        ({"oil": "refinary"}, "Did you mean '?refinery"),
+        ({"oel": "refinery", "*": "power_short"}, "which has '?oil.*Check their spelling"),
+    ],
+)
+def test_a_misspelt_class_or_key(tmp_path, classes, says):
+    path = write(tmp_path, "id,fuel\nA,oil\n")
+    with pytest.raises((InputError, GridplumeWarning), match=says):
+        read_sources(path, class_column="fuel", classes=classes)
+    with warnings.catch_warnings(action="ignore"):
+        sources = read_sources(path, class_column="fuel", classes={"oil": "refinery"})
+    assert sources.stack_height.item() == 38

@@ -101,6 +101,9 @@ def test_hourly_flow(with_hours):
         ("time", "3/14/2020 1:00 PM", {}),
         ("time", "13h 14-03-20", {"time_format": "%Hh %d-%m-%y"}),
         ("Date,Hour", "2020-03-14,13", {}),
+        ("date,hour", "2020-03-14 13:00,13", {}),
+        ("date,hour (UTC-5)", "2020-03-14 08:00,8", {}),
+        ("date,hour", "2020-03-14T05:00Z,8", {}),
         ("date,time", "14/03/2020,13:00", {}),
     ],
 )
@@ -108,6 +111,14 @@ def test_ways_to_write_a_time(with_hours, header, time, options):
     sources = with_hours(f"id,{header},exit_velocity\n01,{time},5\n", **options)
     speeds = stack_values(sources, hours("2020-03-14T12", 3), quiet=True)["exit_velocity"]
     assert speeds[:, 0].tolist() == [20, 5, 20]
+
+
+def test_full_times_beside_other_hours_are_refused(with_hours):
+    rows = [(f"01,2020-03-01 0{hour}:00", hour + 1, 7 + hour) for hour in range(3)]
+    with pytest.raises(InputError, match=r"column of hours\. Remove that column"):
+        with_hours("id,date,hour,SO2 [g/s]\n" + "".join("{},{},{}\n".format(*row) for row in rows))
+    sources = with_hours("id,date,SO2 [g/s]\n" + "".join(f"{a},{c}\n" for a, _, c in rows))
+    assert emission_rates(sources, TIMES[:3], quiet=True)[:, 0, 0].tolist() == [7, 8, 9]
 
 
 def test_typed_times(tmp_path):
@@ -206,6 +217,15 @@ def test_smokes_hours_are_local(tmp_path, refusal):
     assert "unknown time zone" in refusal(annual, hourly=hourly, time_zone="Mars/Olympus")
     sources = read_sources(annual, hourly=hourly, time_zone="America/New_York")
     assert tons(sources, "2024-11-02T04", 24).ravel() == pytest.approx(range(24))
+
+
+def test_a_time_of_day_does_not_move_smokes_date(tmp_path, refusal):
+    annual = write_ff10(tmp_path, ff10_row())
+    hourly = write_hourly(tmp_path, hourly_row("the 2nd", range(24)))
+    assert refusal(annual, hourly=hourly, time_zone="UTC").endswith("every date as YYYYMMDD.")
+    hourly = write_hourly(tmp_path, hourly_row("2024-11-02 12:00", range(24)))
+    sources = read_sources(annual, hourly=hourly, time_zone="UTC")
+    assert tons(sources, "2024-11-02T00", 24).ravel() == pytest.approx(range(24))
 
 
 def test_smokes_hourly_stack_values_are_si(tmp_path):

@@ -26,7 +26,7 @@ from gridplume.sources.validation import check_emission
 from gridplume.tables.numbers import as_numpy
 from gridplume.tables.problems import Problems, setting
 from gridplume.tables.table import Table
-from gridplume.tables.times import read_times
+from gridplume.tables.times import read_dates
 from gridplume.text import counted, first_few, listed, quoted
 from gridplume.units import MASS_RATE
 from gridplume.units.parsing import SHORT_TON
@@ -165,7 +165,9 @@ def _orl_dates(table: Table) -> np.ndarray:
     column = table.headers.index("date")
     first = next((text for text in table.encoded(column)[1] if "/" in text), "")
     year = "%Y" if re.search(r"/\d{4}$", first) else "%y"
-    return read_times(table, column, time_format=f"%m/%d/{year}" if first else None)
+    return read_dates(
+        table, column, f"%m/%d/{year}" if first else None, "Write every date as MM/DD/YY."
+    )
 
 
 def read(files: list[SourceFile]) -> Inventory:

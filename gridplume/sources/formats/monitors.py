@@ -23,7 +23,7 @@ from gridplume.sources.pollutant_names import is_pollutant
 from gridplume.sources.smoke.counties import local_clocks
 from gridplume.tables.headers import Field, plain, split_unit, stated_unit
 from gridplume.tables.table import Table, encode
-from gridplume.tables.times import read_times
+from gridplume.tables.times import read_dates
 from gridplume.text import counted, listed, quoted
 from gridplume.units import MASS_RATE, emission_rate
 
@@ -199,7 +199,8 @@ def _times(
             )
     hours = clock_hours(table, at["hour"])
     hours -= 24 in hours if file.options.hour_ending is None else file.options.hour_ending
-    local = read_times(table, at["date"], time_format=time_format, hours=hours)
+    local = read_dates(table, at["date"], time_format)
+    local += (np.nan_to_num(hours) * 3600).astype("timedelta64[s]")
     leading = sources[np.searchsorted(units, np.arange(codes.max() + 1))]
     known, what = leading < len(series.inventory.ids), f"{table.origin}, in local standard time,"
     which, clocks = local_clocks(series.inventory, leading[known], file.options, what)

@@ -80,6 +80,22 @@ class _Stamps(NamedTuple):
     days_end: bool
 
 
+def _has_own_clock(table: Table, column: int, hours: np.ndarray, options: SourceOptions) -> bool:
+    """Whether the dates are full times, which the hours only repeat."""
+    codes, texts = table.encoded(column)
+    minutes = np.fromiter(minutes_of_day(texts, options.time_format), int)
+    if minutes.any() and (minutes[codes] // 60 == hours % 24 // 1).all():
+        return True
+    # Local midnight, written in UTC, shows two clocks in a year.
+    if len(set(minutes)) > 2:
+        table.problems.add(
+            f"'{table.headers[column]}' has times of day that differ from the column of hours. "
+            "Remove that column, or keep only the dates."
+        )
+        table.problems.raise_any()
+    return False
+
+
 def _stamps(table: Table, found: dict[str, MatchedColumn], options: SourceOptions) -> _Stamps:
     clock = column = found.get("time") or found["date"]
     hours = None
@@ -92,6 +108,8 @@ def _stamps(table: Table, found: dict[str, MatchedColumn], options: SourceOption
         clock = found.get("time") or found["hour"]
         hours = clock_hours(table, clock.position)
         column = found["date"]._replace(unit=clock.unit or found["date"].unit)
+        if _has_own_clock(table, column.position, hours, options):
+            hours = None
     texts = pd.Series(table.encoded(column.position)[1], dtype=object)
     late = (
         texts.str.contains(r"(?:[ T_]|^\d{8})24(?::?00)*(?![\d:])")

@@ -17,7 +17,7 @@ from gridplume.sources.inventory import VARYING
 from gridplume.sources.smoke.counties import clocks_of
 from gridplume.tables.problems import examples
 from gridplume.tables.table import Table
-from gridplume.tables.times import read_times
+from gridplume.tables.times import read_dates
 from gridplume.text import counted
 from gridplume.units import MASS_RATE
 from gridplume.units.parsing import SHORT_TON
@@ -51,7 +51,9 @@ class _Days:
         self.dates = (
             month_starts(table, file)
             if self.layout is DAILY
-            else read_times(table, table.headers.index("date"))
+            else read_dates(
+                table, table.headers.index("date"), remedy="Write every date as YYYYMMDD."
+            )
         )
         total, *names = list(self.layout.columns)[len(_KEY) + 1 :]
         self.totals = annual.number(table, total)

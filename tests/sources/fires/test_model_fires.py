@@ -95,7 +95,7 @@ def test_faults_of_orl(tmp_path, refusal, warned):
     for rows, cause in [
         ([row, row], "'HFLUX' again"),
         ([row.replace("0,23", "9,3")], "is no hour from"),
-        ([row.replace("01/02", "13/02")], "is not a time"),
+        ([row.replace("01/02", "13/02")], "Write every date as MM/DD/YY"),
         ([row.replace("5e6", "-5")], "negative"),
     ]:
         assert cause in refusal(inventory, hourly=orl_days(tmp_path, *rows))

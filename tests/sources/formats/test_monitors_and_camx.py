@@ -28,6 +28,7 @@ WAYS = {
     "tabs": lambda text: text.replace(",", "\t"),
     "quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
     "empty rows": lambda text: text.replace("\n", "\n,,,,,,\n\n"),
+    "full times": lambda text: re.sub(r"(-07-02),(\d),", r"\1 0\2:00,\2,", text),
     "floats": lambda text: text.replace("\n3,", "\n3.0,").replace(",200702,", ",200702.0,"),
 }
 
