@@ -1,6 +1,6 @@
 """All the emissions of an export, as one."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from gridplume.errors import warn
 from gridplume.export.emissions.fire_maps import FireMap
 from gridplume.export.emissions.gridded import GriddedEmissions, hours_of, open_sectors
 from gridplume.export.emissions.releases import Emissions, Extent, Rates, Releases
-from gridplume.export.emissions.species import common_pollutants
+from gridplume.export.emissions.species import common_pollutants, with_totals_apart
 from gridplume.export.emissions.stacks import StackEmissions
 from gridplume.export.inputs import Inputs
 from gridplume.export.schedule import Hour
@@ -18,7 +18,7 @@ from gridplume.text import first_few
 def open_emissions(inputs: Inputs) -> Emissions:
     """Make every check that needs no plumes: `emit` calls this before the run."""
     parts = emission_parts(inputs)
-    return Combined(parts) if len(parts) > 1 else parts[0]
+    return Combined(parts, inputs.options.species) if len(parts) > 1 else parts[0]
 
 
 def emission_parts(inputs: Inputs) -> list[Emissions]:
@@ -56,11 +56,14 @@ def warn_of_class_emissions(pollutants: list[str]) -> None:
 class Combined:
     """The releases of one part after those of the other, with their pollutants united."""
 
-    def __init__(self, parts: list[Emissions]) -> None:
-        self._parts = parts
-        self.pollutants, self._as_common = common_pollutants([each.pollutants for each in parts])
-        self.releases = Releases.joined([each.releases for each in parts])
+    def __init__(self, parts: Sequence[Emissions], configured: Collection[str]) -> None:
+        """`configured` are the pollutants that [species] names."""
+        self._parts, self._configured = parts, configured
         self.speciated: Collection[str] = [name for each in parts for name in each.speciated]
+        kept = [*configured, *self.speciated]
+        named = with_totals_apart([each.pollutants for each in parts], kept)
+        self.pollutants, self._as_common = common_pollutants(named)
+        self.releases = Releases.joined([each.releases for each in parts])
         self.end = min((each.end for each in parts if each.end is not None), default=None)
 
     @property
@@ -92,7 +95,7 @@ class Combined:
     def during(self, times: np.ndarray) -> tuple["Combined", np.ndarray]:
         parts, chosen = zip(*(each.during(times) for each in self._parts), strict=True)
         starts = np.cumsum([0, *(len(each.releases) for each in self._parts)])
-        return Combined(list(parts)), np.concatenate(list(map(np.add, chosen, starts)))
+        return Combined(parts, self._configured), np.concatenate(list(map(np.add, chosen, starts)))
 
     def extent(self, hour: Hour) -> Extent:
         return Extent(

@@ -164,6 +164,24 @@ def common_pollutants(
     return units, found
 
 
+def with_totals_apart(
+    inventories: Sequence[Mapping[str, str]], kept: Collection[str]
+) -> list[dict[str, str]]:
+    """Names PM2.5 as other fine mass where only another inventory has parts, such as BC.
+
+    Those are of other sources, so nothing counts twice. Those in `kept` keep their names.
+    """
+    everywhere = {_key(name) for each in inventories for name in each}
+    totals = [n for n in everywhere - {*map(_key, kept)} if n.startswith("PM2")]
+    found = []
+    for each in inventories:
+        own = {_key(name): name for name in each}
+        lone = (n for n in own if n in totals and parts_of(n, everywhere) and not parts_of(n, own))
+        total = own.get(next(lone, ""))
+        found.append({"PMOTHR" if name == total else name: unit for name, unit in each.items()})
+    return found
+
+
 def _key(name: str) -> str:
     return name.strip().translate(_PLAIN_DIGITS).upper()
 

@@ -78,6 +78,26 @@ def test_the_jobs_folder_exports_to_other_models(folder, job, tmp_path, to):
     assert written[0] == pytest.approx(written[1], rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("of_stacks", "of_map", "species", "expected"),
+    [
+        ("PM2.5", "BC", {}, {"PMOTHR": 6, "PEC": 42}),
+        ("BC", "PM25", {}, {"PMOTHR": 42, "PEC": 6}),
+        ("PM2.5", "PMOTHR", {}, {"PMOTHR": 48}),
+        ("PM2.5", "BC", {"PM2.5": {"PK": {"aerosol": True}}}, {"PK": 6, "PEC": 42}),
+    ],
+)
+def test_pm25_is_written_beside_the_parts_of_other_sources(
+    folder, tmp_path, of_stacks, of_map, species, expected
+):
+    table = cases.stacks().rename(columns={"SO2 [mol/s]": f"{of_stacks} [g/s]"})
+    table.to_csv(path := tmp_path / "stacks.csv", index=False)
+    sectors = {"roads": sector(folder, "", profile="surface", variables={of_map: "grams"})}
+    settings = {"sources": path, "sectors": sectors, "species": species, "out": tmp_path / "out"}
+    file = emit(met=folder / "met", to="cmaq", **settings).files[0]
+    assert {name: read(file, name)[0].sum() for name in expected} == pytest.approx(expected, 1e-5)
+
+
 def test_the_users_own_classes_and_grid_mode_for_a_dense_map(folder, tmp_path):
     own = cases.stacks().drop(columns=["longitude", "latitude", "SO2 [mol/s]"])
     sectors = {"works": sector(folder, "all", classes={"S1": 1, "refinery": 1})}
