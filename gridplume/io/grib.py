@@ -24,6 +24,8 @@ Key = Callable[..., Any]
 LOCAL = 192
 # GRIB 1's level types in GRIB 2's numbers: the surface, pressure, height and hybrid.
 _LEVEL_TYPES = {1: 1, 100: 100, 105: 103, 109: 105}
+# GRIB 2's templates of probabilities, percentiles and errors, and ECMWF's types of such fields.
+_UNCERTAIN_TEMPLATES, _UNCERTAIN_TYPES = (5, 6, 7, 9, 10), ("es", "ea", "ef", "ep")
 _MISSING = 1e30
 _NO_BITMAP, _EMPTY_DATA = b"\0\0\0\6\6\xff", b"\0\0\0\5\7"
 
@@ -35,9 +37,10 @@ class Header(NamedTuple):
     level_type: int
     run: int
     step: int
-    # "instant", "avg", "accum" or another statistic, and the period that it covers.
+    # "instant", "avg", "accum" or another statistic; "" for an uncertainty or a probability.
     statistic: str
-    period: int
+    # What the statistic covers. None where the message cannot be trusted to say.
+    period: int | None
     member: int | None
     # What `describe_grid` made of its grid.
     grid: Any
@@ -219,6 +222,14 @@ def _header(key: Key, known: dict[object, Any], describe_grid: Callable[[Key], A
     statistic, period = key("stepType", str), 0
     if statistic != "instant" and (end := key("endStep")):
         period = round((valid - run) * (1 - key("startStep") / end))
+    # CDO drops ECMWF's local section, and counts every step anew from the file's first time.
+    restamped = key("edition") == 1 and key("centre") == 98 and not key("localUsePresent", int, 1)
+    if (
+        key("productDefinitionTemplateNumber", int, 0) in _UNCERTAIN_TEMPLATES
+        or key("derivedForecast", int, 0) > 1  # Neither of an ensemble's two means.
+        or key("dataType", str, "") in _UNCERTAIN_TYPES
+    ):
+        statistic = ""
     section = key("md5GridSection", str)
     if section not in known:
         known[section] = describe_grid(key)
@@ -236,7 +247,7 @@ def _header(key: Key, known: dict[object, Any], describe_grid: Callable[[Key], A
         run,
         valid - run,
         statistic,
-        period,
+        None if restamped or (statistic == "accum" and key("startStep") < 0) else period,
         member,
         known[section],
         layers,

@@ -37,7 +37,7 @@ def describe(container: Container, file: ScannedFile, options: MetOptions) -> No
             file.bindings[field] = binding._replace(rank=list(_VARIABLES).index(name))
             if binding.summed:
                 fluxes.set_period(file, field, attrs["periods"][name], options)
-            elif name in attrs["periods"]:
+            elif attrs["periods"].get(name) is not None:
                 file.periods[field] = np.array([attrs["periods"][name]])
     if fluxes.HEAT_FLUX in file.bindings:
         fluxes.turn_upward(file, None, attrs["GRIB_centre"], options)

@@ -50,7 +50,7 @@ class FileIndex:
     file: File
     # For each variable and level type (0 at the surface): rows of level, offset, length and field.
     rows: dict[Moment, dict[tuple[str, int], Any]] = field(default_factory=dict)
-    periods: dict[tuple[Moment, str], int] = field(default_factory=dict)
+    periods: dict[tuple[Moment, str], int | None] = field(default_factory=dict)
     centres: set[str] = field(default_factory=set)
     members: set[int] = field(default_factory=set)
     # Each model's number of layers, with its coefficients.
@@ -71,7 +71,7 @@ def _index(files: Sequence[File]) -> list[FileIndex]:
             )
             # Where a sum runs from the forecast's start, ECMWF's GRIB 1 gives only its end.
             if header.statistic != "instant" or name in ("sshf", "ewss", "nsss"):
-                index.periods[moment, name] = header.period or header.step
+                index.periods[moment, name] = header.step if header.period == 0 else header.period
             index.centres.add(header.centre)
             index.members.update(() if header.member is None else [header.member])
             if header.layers:
@@ -207,7 +207,7 @@ def _source(
     variables: dict[tuple[str, int], np.ndarray],
     choice: LevelChoice,
     indexes: Sequence[FileIndex],
-    periods: dict[tuple[Moment, str], int],
+    periods: dict[tuple[Moment, str], int | None],
     options: MetOptions,
 ) -> grib.Messages:
     time = as_times(np.array([moment.run + moment.step]))[0]

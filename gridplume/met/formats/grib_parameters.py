@@ -93,7 +93,7 @@ def variable_of(header: Header) -> str | None:
     name = _PARAMETERS.get((header.centre, header.code)) or _PARAMETERS.get(("", header.code), "")
     if name in _SUMS and header.level_type == SURFACE:
         return {"instant": name, "avg": f"avg_{name}", "accum": _SUMS[name]}.get(header.statistic)
-    if header.statistic != "instant" and name not in _SUMS.values():
+    if header.statistic != "instant" and not (header.statistic and name in _SUMS.values()):
         return None
     if header.level_type == SURFACE:
         name = _AT_SURFACE.get(name, name)

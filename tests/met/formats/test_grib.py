@@ -15,7 +15,7 @@ from gridplume import GridplumeWarning, InputError
 from gridplume.io import grib as grib_io
 from tests.builders import era5
 from tests.builders.grib import SHAPE, era5_messages, lat_lon, message, native_messages, wmo, write
-from tests.met.helpers import advice, read_all, reader_of, refusal
+from tests.met.helpers import advice, flux_of, read_all, reader_of, refusal
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too coarse")
 GFS, NAM, IFS = "gfs.t12z.pgrbf120.2p5deg.grib2", "nam.t00z.awp21100.tm00.grib2", "forecast_ml.grib"
@@ -152,6 +152,37 @@ def test_the_older_forecast_wins_and_is_differenced_within_itself(tmp_path):
     forecast(tmp_path, [(6, 7, 50), (6, 8, 60)], centre="kwbc")
     forecast(tmp_path, [(0, 1, 300), (0, 2, 310), (0, 3, 320)], centre="kwbc", run=(20200701, 6))
     assert_allclose(read_all(tmp_path).sensible_heat_flux[:, 0, 0], [50, 70, 340], rtol=1e-4)
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_sums_that_cdo_has_stamped_anew_need_their_period(tmp_path, edition):
+    """ERA5's hourly sums, with the headers that CDO 2.5 gives them."""
+    for step, flux in enumerate([60, 100, 130]):
+        how = {"stepRange": f"0-{step}", "deleteLocalDefinition": 1}
+        if edition == 2:
+            how = {"run": (20200701, step), "forecastTime": -1, "lengthOfTimeRange": 1}
+        sums = [message(-3600 * flux, edition=edition, shortName="sshf", stepType="accum", **how)]
+        column = without(era5_messages(run=(20200701, step)), lambda name, _: name == "ishf")
+        write(tmp_path / str(step), column, sums)
+    with pytest.raises(InputError, match=r"sshf.*\[met\] sum_period: a number of hours"):
+        flux_of(tmp_path)
+    assert_allclose(flux_of(tmp_path, sum_period=1), [60, 100, 130], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"edition": 1, "shortName": "blh", "dataType": "es"},
+        {"productDefinitionTemplateNumber": 2, "derivedForecast": 2, **wmo(0, 3, 18)},
+        {"productDefinitionTemplateNumber": 5, **wmo(0, 3, 18)},
+        {"productDefinitionTemplateNumber": 6, **wmo(0, 3, 18)},
+    ],
+)
+def test_a_spread_or_a_probability_is_not_taken_for_the_field(tmp_path, keys):
+    mean = message(900, productDefinitionTemplateNumber=2, derivedForecast=0, **wmo(0, 3, 18))
+    assert_allclose(
+        read_all(write(tmp_path / "both", [mean, message(70, **keys)])).mixing_height, 900
+    )
 
 
 def test_an_unknown_centres_sign_must_be_given(tmp_path):
