@@ -18,6 +18,7 @@ _SECONDS = "datetime64[s]"
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-])(\d{1,2})[./-](\d{4}|\d\d)\b[ ,T]*(.*)")
 _YEAR_FIRST = re.compile(r"(\d{4})[./-](\d{1,2})[./-](\d{1,2})[ _Tt]*(.*)")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[ _T]?(.*)")
+_SPAN = re.compile(r"(?<![\d:])(\d\d?):00 ?- ?(\d\d?):00$")
 _CLOCK = re.compile(
     r"(?:(\d\d?)(?::?(\d\d))?(?::?(\d\d(?:\.\d+)?))?)? ?([AP]M)? ?"
     r"(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
@@ -112,6 +113,8 @@ def _parse_all(texts: list[str], time_format: str | None) -> tuple[np.ndarray, .
         stated = np.array([bool(stamp and stamp.tz) for stamp in stamps], bool)
         return pd.DatetimeIndex(clock).round("s").to_numpy(_SECONDS), stated
 
+    if _are_spans(texts):
+        texts = [_SPAN.sub(r"\1:00", text) for text in texts]
     clock, stated = parse(day_first=True)
     doubtful = np.zeros(len(texts), bool)
     if not time_format and any(map(_YEAR_LAST.fullmatch, texts)):
@@ -121,6 +124,13 @@ def _parse_all(texts: list[str], time_format: str | None) -> tuple[np.ndarray, .
         elif np.isnat(other).sum() == np.isnat(clock).sum():
             doubtful = (other != clock) & ~np.isnat(clock)
     return np.where(doubtful, np.datetime64("NaT", "s"), clock), stated, doubtful
+
+
+def _are_spans(texts: list[str]) -> bool:
+    """Whether 08:00-09:00 is an hour. No zone's offset keeps pace with the clock."""
+    spans = [_SPAN.search(text) for text in texts]
+    hours = {(int(span[1]), int(span[2])) if span else (0, 0) for span in spans}
+    return len(hours) > 1 and all((end - start) % 24 == 1 for start, end in hours)
 
 
 def _parse(text: str, time_format: str | None, *, day_first: bool) -> pd.Timestamp | None:

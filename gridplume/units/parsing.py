@@ -189,7 +189,10 @@ def parse(text: str) -> Unit | None:
     for name in unit.powers if unit else ():
         # Names in snake case have lost their capitals.
         if name.lower() in ("mg", "mt") or (snake_case and name == "milligram"):
-            raise InputError(f"{quoted(text[:2])} could be milli-, mega- or metric")
+            raise InputError(
+                f"{quoted(text[:2])} could be milli-, mega- or metric. Spell it out, as in "
+                "milligram, tonne or megatonne"
+            )
     return unit
 
 

@@ -150,6 +150,7 @@ def test_a_repeated_local_hour_is_read_in_order(with_hours):
         (LONG.replace("2020-03-01", "01/03/2020"), "time_format"),
         (LONG.replace("\n02,", "\n2,"), "Use the same ids"),
         (LONG.replace("kg/h", "mol/s"), "by moles in both"),
+        (LONG.replace("kg/h", "MT/h"), "as in milligram, tonne or megatonne"),
         (LONG.replace("time", "when"), "needs `id`, `time`"),
     ],
     ids=lambda value: value[-20:],

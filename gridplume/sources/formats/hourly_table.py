@@ -96,7 +96,10 @@ def add_hourly_table(
     keys = owners * limits.MAX_POLLUTANTS + columns.pollutant_codes
     times = row_times(table, found, options, keys, periods, notes)
     repeated = pd.DataFrame({"key": keys, "time": times.start}).duplicated().to_numpy()
-    remedy = f"Keep one row for each; if the clock is local, set {setting('time_zone')}."
+    remedy = (
+        "Keep one row for each. For parts of an hour, average the rates or add the masses. "
+        f"If the clock is local, set {setting('time_zone')}."
+    )
     table.problems.add_rows(
         "the id and time come again", repeated & ~np.isnat(times.start), place, remedy
     )

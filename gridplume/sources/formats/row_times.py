@@ -276,7 +276,7 @@ def _calendar_rows(
     offsets: np.ndarray | None,
     last_hours: bool,
 ) -> RowTimes | None:
-    """Months, quarters or years, on whatever day they are dated; or days, dated by either end."""
+    """Months, quarters or years, on whatever day they are dated; or days, by an end or by noon."""
     if offsets is not None:
         # The calendar is that of the times' own clock, without its daylight saving.
         start, zone = start + offsets - offsets.min(), timezone(offsets.min().item())
@@ -296,11 +296,13 @@ def _calendar_rows(
     regular = (
         len(gaps) > 1 or (days == months).all() or ends.all() or bool(periods & {"month", "year"})
     )
+    clocks = [23 * last_hours, 12] if "day" in periods else [23 * last_hours]
+    is_daily = any((local - days == clock * HOUR).all() for clock in clocks)
     if count in _MONTHS and in_step and regular:
         earlier = 0 if (days == months).all() else months.astype(int) % count
         first, period = months - earlier * np.timedelta64(1, "M"), _MONTHS[count]
         edges = first, first + np.timedelta64(count, "M")
-    elif (local - days == 23 * last_hours * HOUR).all() and _regular_step(gaps) != 168:
+    elif is_daily and _regular_step(gaps) != 168:
         edges, period = (days, days + np.timedelta64(1, "D")), "day"
     else:
         return None
