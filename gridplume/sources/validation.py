@@ -1,5 +1,6 @@
 """Refuse values that no stack can have, and warn of those that few have."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
@@ -78,6 +79,19 @@ def check_emission(
         place,
         f"Correct it. {_MARKER_REMEDY}.",
     )
+
+
+def warn_of_nines(name: str, amounts: np.ndarray, origin: str) -> None:
+    """Loggers write 99999 for a value that they lack."""
+    largest = np.fmax.reduce(amounts, initial=0)
+    if re.fullmatch(r"9{4,}(\.9+)?|999\.9+", marker := f"{largest:.15g}"):
+        others = amounts[amounts < largest]
+        if others.any() and largest > 10 * others.max():
+            warn(
+                f"{origin}: {name} is {marker} in {counted((amounts == largest).sum(), 'row')}, "
+                "far above the others, and is used as it is. If that marks a missing value, set "
+                f"{setting(f'missing_markers = [{marker}]')}."
+            )
 
 
 def _with_value(place: Callable[[int], str], values: np.ndarray) -> Callable[[int], str]:

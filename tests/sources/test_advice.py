@@ -62,6 +62,10 @@ CASES = [
            {"SO2": 24, "dropped": 48}, "[-999]", {"missing": "drop"}),
     Advice("marker of an emission", f"{ONE}B,{STACK},-9\n", "is negative", "missing_markers",
            {"SO2": 24}, "[-9]"),
+    Advice("nines of a stack", f"{ONE}B,{STACK},99999\n", "far above", "missing_markers",
+           {"SO2": 24}),
+    Advice("nines of an hour", ONE, "far above", "missing_markers", {"SO2": 47}, None,
+           timed("time,SO2 [kg]", *each_hour("2020-03-02", 2, range(23)), "2020-03-02T23,999.9")),
     # Columns of stacks
     Advice("absent column", BARE.replace("stack_height", "H [ft]"), "no column for", "columns",
            {"stack_height": 30.48}, "H [ft]"),
@@ -345,3 +349,14 @@ def test_a_misspelt_class_or_key(tmp_path, classes, says):
     with warnings.catch_warnings(action="ignore"):
         sources = read_sources(path, class_column="fuel", classes={"oil": "refinery"})
     assert sources.stack_height.item() == 38
+
+
+@pytest.mark.parametrize(
+    ("name", "kilograms"),
+    [("NH3-N", 17.031 / 14.007), ("SO2 as S", 64.066 / 32.06), ("CO2 x1000", 1000)],
+)
+def test_a_part_of_the_unit_in_the_name(tmp_path, name, kilograms):
+    (message,) = attempt(tmp_path, with_column(f"{name} [kg/h]", 1), {})[1]
+    gas, unit = re.search(r"name it '(.+)', .* as in (.+)\.", message).groups()
+    sources, said = attempt(tmp_path, with_column(f"{gas} [{unit}]", 1), {})
+    assert not said and measured(sources, gas) == pytest.approx(24 * kilograms, rel=1e-3)

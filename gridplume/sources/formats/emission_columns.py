@@ -47,6 +47,8 @@ _QUALIFIER = re.compile(
     r"|allowable|potential|jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
     r"|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?)(?![^\W_])"
 )
+_AS_ELEMENT = re.compile(r"(?i)(nh3|no[x2]?|n2o|so[x2]|co2?|ch4)(?:[-_]|[ _]\(?as[ _])([nsc])\)?")
+_SCALED = re.compile(r"(?i)(.+?)[ _]\(?(?:[x×*] ?1,?000|in[ _]thousands?)\)?")
 _UNIT_COLUMN = re.compile(
     r"(emissions?|quantity)?(units?|uom|unitofmeasure|einheit|unité|unidad|eenheid)(code|name)?"
 )
@@ -114,7 +116,10 @@ class EmissionColumns:
     def found(self) -> list[Emitted]:
         """Call it once the table's rows are final."""
         own = [Emitted(*pair, at, slice(None)) for at, pair in self._rates.items()]
-        return own + list(self._by_row())
+        own += self._by_row()
+        for name in dict.fromkeys(each.name for each in own):
+            _warn_of_unit_in_name(self.table, name)
+        return own
 
     def _mapped(self, key: str) -> int | None:
         name = self.options.columns.get(key)
@@ -383,6 +388,21 @@ def _amount_of(header: str) -> str:
     """The name in a header that has a unit of emission."""
     readings = headers.readings(header)
     return next((name for name, unit in readings if unit and len(unit) > 1 and is_amount(unit)), "")
+
+
+def _warn_of_unit_in_name(table: Table, name: str) -> None:
+    """Renamed or mapped to its gas, such a pollutant would have the wrong mass."""
+    if found := _AS_ELEMENT.fullmatch(name):
+        example = f"kg {found[2].upper()}/h"
+    elif found := _SCALED.fullmatch(name):
+        example = "1000 kg/h"
+    else:
+        return
+    warn(
+        f"{table.origin}: {quoted(name)} is read as a pollutant of its own, but its name seems to "
+        f"hold a part of the unit. In the file, name it {quoted(found[1])}, and move that part to "
+        f"the unit, as in {example}."
+    )
 
 
 def _warn_if_like_an_emission(table: Table, header: str) -> None:

@@ -106,6 +106,7 @@ def add_hourly_table(
     amounts = {at: table.numbers(at, zero_counts=True) for at in {e.position for e in emitted}}
     for position, column in amounts.items():
         validation.check_emission(quoted(table.headers[position]), column, place, table.problems)
+        validation.warn_of_nines(quoted(table.headers[position]), column, table.origin)
     idle = np.zeros(len(table), bool)
     if "operating_time" in found:
         idle = table.numbers(found["operating_time"].position, zero_counts=True) == 0

@@ -23,7 +23,7 @@ from gridplume.sources.formats.totals import drop_totals
 from gridplume.sources.inventory import COORDINATES, STACK_FIELDS, Inventory
 from gridplume.sources.options import SourceOptions
 from gridplume.sources.stand_ins import STAND_INS, flow_over_velocity
-from gridplume.sources.validation import check_emission, warn_unlikely_table
+from gridplume.sources.validation import check_emission, warn_of_nines, warn_unlikely_table
 from gridplume.tables import headers
 from gridplume.tables.headers import Field, MatchedColumn, plain
 from gridplume.tables.numbers import as_numpy
@@ -318,6 +318,7 @@ def read_emissions(
     }
     for position, values in columns.items():
         check_emission(quoted(table.headers[position]), values, table.place, table.problems)
+        warn_of_nines(quoted(table.headers[position]), values, table.origin)
         blanks += int(np.count_nonzero(np.isnan(values)))
         if hours is not None and position in emitted.masses:
             fires.refuse_undated(table, position, values, hours)
