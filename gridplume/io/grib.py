@@ -86,6 +86,11 @@ def _keys(message: bytes, label: str) -> Iterator[Key]:
             yield key
         finally:
             codes.codes_release(handle)
+    except (codes.FunctionNotImplementedError, codes.FunctionalityNotEnabledError) as error:
+        raise InputError(
+            f"{label} has GRIB messages of a kind that ecCodes does not read ({error}), such as "
+            "COSMO's analyses. Convert the file to NetCDF with its producer's tools."
+        ) from None
     except codes.CodesInternalError as error:
         raise corrupt(label, f"a GRIB message cannot be read: {error}") from None
 

@@ -482,3 +482,10 @@ def test_a_missing_extra_is_named(tmp_path, hour, monkeypatch):
     path = write(tmp_path / "era5.grib", hour)
     monkeypatch.setitem(sys.modules, "eccodes", None)
     assert "era5.grib is GRIB, which needs the extra `grib`" in refusal(path)
+
+
+def test_a_sound_message_that_eccodes_does_not_read_is_not_called_corrupt(tmp_path, hour):
+    analysis = bytearray(hour["t", 1000])
+    analysis[28] = 13  # COSMO's own time range
+    with pytest.raises(InputError, match="of a kind that ecCodes does not read"):
+        reader_of(write(tmp_path / "cosmo", [bytes(analysis)]))
