@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from gridplume.errors import InputError, warn
 from gridplume.export.emissions.balance import Balance
 from gridplume.export.inputs import Inputs
-from gridplume.export.receipts import PLUMES, Receipt, Receipts, changes, describe_job
+from gridplume.export.receipts import Receipt, Receipts, changes, describe_job, describe_maps
 from gridplume.export.result import Result
 from gridplume.export.targets import writer_of
 from gridplume.export.writer import Output, Writer
@@ -61,9 +63,7 @@ class _FileWork:
 
 def _extent(writer: Writer, output: Output) -> str:
     ends = " to ".join(output.hours[index].text() for index in (0, -1))
-    return (
-        f"{len(output.hours)} records, {ends}, {writer.layers.count if writer.layers else 0} layers"
-    )
+    return f"{len(output.hours)} records, {ends}, {writer.contents()}"
 
 
 class Export:
@@ -84,7 +84,7 @@ class Export:
                 run.job  # noqa: B018 (a worker would not know a scheme of the user's)
         self.receipts = Receipts(outputs[0].path, describe_job(inputs))
         self._paths = [output.path for output in outputs]
-        self._append = append
+        self._inputs, self._append = inputs, append
         self._resume = not options.overwrite and bool(options.resume or options.part or append)
         self.share = share(range(len(outputs)), *(options.part or (1, 1)))
         self._found = self.receipts.read(self._paths)
@@ -103,10 +103,7 @@ class Export:
 
     def _check(self, path: Path, receipt: Receipt | None) -> None:
         if receipt and self._resume:
-            differences = changes(receipt.job, self.receipts.job)
-            if listed := [
-                text for k, text in differences.items() if k != PLUMES or not self._append
-            ]:
+            if listed := changes(receipt.job, self.receipts.job, append=self._append).values():
                 raise InputError(
                     f"Cannot continue, because this export differs from the one that made {path}:"
                     + "".join(f"\n  - {text}" for text in listed)
@@ -141,6 +138,11 @@ class Export:
                 f"{output.path} has been changed since it was written. To write it again, "
                 "delete it or move it away, and repeat the command."
             )
+        # A map that has joined since may serve these hours too, if only the closing midnight.
+        if receipt.job["inventory"] != self.receipts.job["inventory"]:
+            times = np.array([hour.time for hour in output.hours])
+            if not describe_maps(self._inputs, times) <= set(receipt.job["inventory"]):
+                return False
         return is_intact and receipt.extent == _extent(self.writer, output)
 
     def claim(self) -> None:

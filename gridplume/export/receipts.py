@@ -4,15 +4,16 @@ Each file gets a hidden receipt just before it takes its name. Once all have one
 gathered into one record, and the balances into a table.
 """
 
-import glob
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from gridplume.errors import InputError
@@ -20,10 +21,14 @@ from gridplume.export.emissions.balance import Balance
 from gridplume.export.inputs import Inputs
 from gridplume.export.options import OutputOptions
 from gridplume.export.runs import Run
+from gridplume.inventories.files import find_files
+from gridplume.io.containers import File
 from gridplume.io.output import save
 from gridplume.store.identity import sampled_checksum
 
-PLUMES = "plumes"
+_PLUMES = "plumes"
+# The lists of files that those of later times may join.
+_GROWING = ("inventory", "add_to")
 _SHOWN_LENGTH = 60
 
 
@@ -41,17 +46,37 @@ class Receipt(NamedTuple):
 def describe_job(inputs: Inputs) -> dict[str, Any]:
     """All that decides the files' values. Where the inputs are, and who works, does not."""
     keys = {*OutputOptions.model_fields, "scheme", "start", "end", "layers"}
-    settings = inputs.options.model_dump(include=keys) | {"scheme": inputs.scheme}
-    job = json.loads(json.dumps(settings, default=_as_json))
+    settings = inputs.options.model_dump(include=keys)
+    settings["scheme"] = inputs.scheme
+    for sector in settings["sectors"].values():
+        del sector["path"]
+    job = json.loads(json.dumps(settings | dict.fromkeys(_GROWING), default=_as_json))
+    job["inventory"] = sorted(describe_maps(inputs))
+    job["add_to"] = sorted(map(_describe_file, find_files(inputs.options.add_to)))
     runs = json.dumps([_describe_run(run) for run in inputs.runs.values()], sort_keys=True)
-    return job | {PLUMES: hashlib.sha256(runs.encode()).hexdigest()[:16]}
+    return job | {_PLUMES: hashlib.sha256(runs.encode()).hexdigest()[:16]}
 
 
 def _as_json(value: Any) -> Any:
     if not isinstance(value, Path):
         return str(value)
-    paths = [value] if value.exists() else map(Path, sorted(glob.glob(str(value))))  # noqa: PTH207
-    return {path.name: sampled_checksum(path) for path in paths}
+    return {value.name: sampled_checksum(value)} if value.exists() else {}
+
+
+def describe_maps(inputs: Inputs, times: np.ndarray | None = None) -> set[str]:
+    """Each sector's files: all, or those that serve these times."""
+    return {
+        f"{sector.name} {field.pollutant} {_describe_file(file)}"
+        for sector in inputs.sectors or ()
+        for field in sector.fields
+        for file in field.files(times)
+    }
+
+
+# A `File` has its time of change, so a rewritten one is read again.
+@lru_cache(maxsize=4096)
+def _describe_file(file: File) -> str:
+    return f"{file.member or file.path.name} {sampled_checksum(file.path)}"
 
 
 def _describe_run(run: Run) -> list[Any]:
@@ -65,18 +90,20 @@ def _describe_run(run: Run) -> list[Any]:
     ]
 
 
-def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, str]:
-    """For each setting that differs, the difference in words."""
+def changes(old: Mapping[str, Any], new: Mapping[str, Any], *, append: bool) -> dict[str, str]:
+    """For each setting that differs, the difference in words. `append` allows for later times."""
     found = {}
     for key in sorted(old.keys() & new.keys()):
+        if append and (key == _PLUMES or (key in _GROWING and set(old[key]) <= set(new[key]))):
+            continue
         was, now = (
             json.dumps(each[key], ensure_ascii=False, sort_keys=True) for each in (old, new)
         )
         if was == now:
             continue
-        if key == PLUMES:
+        if key == _PLUMES:
             found[key] = "the store was made from other met, sources or settings"
-        elif "{" in was + now or len(was + now) > _SHOWN_LENGTH:
+        elif key in _GROWING or "{" in was + now or len(was + now) > _SHOWN_LENGTH:
             found[key] = f"{key}, or a file that it names, has changed"
         else:
             found[key] = f"{key} was {was}, and is now {now}"

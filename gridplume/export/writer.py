@@ -37,6 +37,10 @@ class Writer(ABC):
     def write(self, output: Output, path: Path, threads: int) -> Balance | None:
         """Write one file, under the temporary name `path`."""
 
+    def contents(self) -> str:
+        """What all files must have alike, and later times may change."""
+        return f"{self.layers.count if self.layers else 0} layers"
+
     def notes(self) -> dict[Path, str]:
         """Small text files that go with the others."""
         return {}

@@ -332,6 +332,13 @@ class Field:
         reading.has_dates = True
         return records
 
+    def files(self, times: np.ndarray | None = None) -> list[File]:
+        """All that hold the variable, or those that serve some times."""
+        if times is None or self.timeline is None:
+            return [stored.file for stored in self._stored]
+        numbers = np.unique(self.timeline.file[self.timeline.find(times)])
+        return [self._stored[number].file for number in numbers]
+
     def record(self, time: np.datetime64) -> int:
         if self.timeline is None:
             return 0

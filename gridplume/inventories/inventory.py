@@ -61,8 +61,8 @@ class SectorEmissions:
 
     Attributes
     ----------
-    name, sector
-        Its name and its settings.
+    name, sector, fields
+        Its name, its settings, and the variables that it reads.
     pollutants
         The unit of each: "g s-1" or "mol s-1".
     cells
@@ -82,7 +82,7 @@ class SectorEmissions:
         times: np.ndarray,
         points: bool,
     ) -> None:
-        self.name, self.sector, self._fields = name, sector, fields
+        self.name, self.sector, self.fields = name, sector, fields
         self.burns: list[Burn] = []
         self.pollutants = {field.pollutant: field.unit for field in fields}
         related = [(whole, part) for whole, parts in sector.subtract.items() for part in parts]
@@ -161,7 +161,7 @@ class SectorEmissions:
         """Each pollutant's rates in the hour that holds `time`."""
         by_zone, scales = self._scales(time), {}
         read: dict[str, np.ndarray] = {}
-        for number, field in enumerate(self._fields):
+        for number, field in enumerate(self.fields):
             if (record := field.record(time)) != self._loaded[number].record:
                 amounts = field.read(record, self.points is not None)
                 self._loaded[number] = self._load(field, record, amounts)

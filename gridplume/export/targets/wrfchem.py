@@ -101,6 +101,9 @@ class WrfChem(Writer):
             times[0] = np.array(list(hour.text(_DATE)), "S1")
             places[0][:], places[1][:] = np.array([domain.latitude, domain.longitude])
 
+    def contents(self) -> str:
+        return f"{super().contents()}, {self._levels} levels of {', '.join(sorted(self._units))}"
+
     def notes(self) -> dict[Path, str]:
         path = self.outputs[0].path.with_name(f"namelist_d{self._number:02}.txt")
         return {path: self._namelist() + "\n"}

@@ -211,6 +211,38 @@ def moving(tmp_path_factory):
     return paths, {"sectors": {"power": own}, "to": "wrfchem"}
 
 
+@pytest.mark.parametrize("by", ["inventory", "sectors"])
+def test_append_when_further_maps_join(moving, tmp_path, by):
+    east, north = ((("j", "i"), each) for each in lambert_centres(cases.SHAPE))
+    (maps := tmp_path / "maps").mkdir()
+
+    def publish(gas, first, rates):
+        times = pd.date_range(cases.START, periods=4, freq="h")[first : first + len(rates)]
+        rates = ("time", "j", "i"), np.multiply.outer(rates, PLANT / 8), {"units": "mol/s"}
+        data = xr.Dataset({f"{gas}_ene": rates}, {"time": times, "lon": east, "lat": north})
+        data.to_netcdf(maps / f"{gas}{first}.nc")
+
+    def moles(files, name):
+        return pytest.approx([(read(each, name) * AREA).sum() / 3600 for each in files], 1e-5)
+
+    own = sector(maps, "SO2_ene", classes="refinery") | {"path": maps / "*.nc"}
+    job = {by: maps if by == "inventory" else {"own": own}, "to": "wrfchem"}
+    job["out"], paths = tmp_path / "out", moving[0]
+    publish("SO2", 0, [1, 2])
+    first = emit(**job, met=paths[:2]).files[0]
+    written = first.stat().st_mtime_ns
+    publish("SO2", 2, [3, 4])
+    assert moles(emit(**job, met=paths[:3], append=True).files[:3], "E_SO2") == [1, 2, 3]
+    assert first.stat().st_mtime_ns == written
+    publish("SO2", 0, [9, 9])
+    with pytest.raises(InputError, match="inventory, or a file that it names, has changed"):
+        emit(**job, met=paths, append=True)
+    if by == "inventory":
+        publish("SO2", 0, [1, 2])
+        publish("CO", 0, [5, 6, 7, 8])
+        assert moles(emit(**job, met=paths, append=True).files[:4], "E_CO") == [5, 6, 7, 8]
+
+
 def test_append_when_other_cells_emit(moving, tmp_path):
     paths, job = moving
     whole = emit(**job, met=paths, out=tmp_path / "whole")

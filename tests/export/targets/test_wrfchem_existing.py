@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from gridplume import InputError
+from gridplume import InputError, emit
 from gridplume.export.targets.wrfchem_existing import Existing
 from gridplume.geo.grid import Grid
 from tests.builders.wrf import lambert_centres, write_wrfout
@@ -146,3 +146,18 @@ def test_another_tools_file(shared):
     found = Existing([*folder.glob("wrfchemi*")], grid, wrf.attrs, times, {"E_SO2": GAS})
     assert (len(found.names), found.levels) == (36, 1)
     assert (found.added_to(np.ones((3, *grid.shape)), times[0], "E_SO2") == 1).all()
+
+
+@pytest.mark.filterwarnings("ignore::gridplume.GridplumeWarning")
+def test_append_takes_their_later_files_and_keeps_one_depth(tmp_path):
+    met = write_wrfout(tmp_path / "met", hours=3)
+    stacks().to_csv(tmp_path / "stacks.csv", index=False)
+    job = {"sources": tmp_path / "stacks.csv", "add_to": tmp_path / "theirs", "to": "wrfchem"}
+    job |= {"levels": 2, "out": tmp_path / "out"}
+    for hour in (0, 1):
+        write(tmp_path / f"theirs/wrfchemi_d01_{hour}", [hour])
+    emit(job, met=met[:2])
+    write(tmp_path / "theirs/wrfchemi_d01_2", [2], levels=3)
+    files = emit(job, met=met, append=True).files[:3]
+    found = [read(each, "E_PM25J")[0, :, 0, 0].tolist() for each in files]
+    assert found == [[7, 7, 0], [7, 7, 0], [7, 7, 7]]
