@@ -88,6 +88,9 @@ def test_refusals(unit, cause):
         ("Tg S", "SO2", ("g s-1", 1.998e12, "year", False)),
         ("t/yr as C", "CO2", ("g s-1", 3.664e6, "year", False)),
         ("kg NO2/yr", "NOx", ("g s-1", 1e3, "year", False)),
+        ("mol S m-2 s-1", "SO2", ("mol s-1", 1, "second", True)),
+        ("molN/h", "N2O", ("mol s-1", 0.5 / 3600, "hour", False)),
+        ("molecules SO2/s", "SO2", ("mol s-1", 1 / 6.02214076e23, "second", False)),
     ],
 )
 def test_emissions(unit, pollutant, expected):

@@ -19,9 +19,11 @@ _GRAMS_A_MOLE_OF_ATOMS = [
     | {"OC": 12.011},
 ]
 _SUBSTANCES = "|".join(name for group in _GRAMS_A_MOLE_OF_ATOMS for name in group)
-# kg N, kgN, kg-N, kg(N), kg of N, kg as N; or "as N" at the end
+_AMOUNTS = "[gt] tonne tonnes tons mol mols mole moles molec molecules"
+_AFTER_AMOUNT = "|".join(f"(?<={ending})" for ending in _AMOUNTS.split())
+# kg N, kgN, kg-N, kg(N), kg of N, kg as N, mol N; or "as N" at the end
 _COUNTED_AS = re.compile(
-    rf"(?:(?<=[gt])|(?<=tonne)|(?<=tonnes)|(?<=tons)|(?=[ _(]+as[ _]))[ _(\[-]*(?:(?:of|as)[ _])?"
+    rf"(?:{_AFTER_AMOUNT}|(?=[ _(]+as[ _]))[ _(\[-]*(?:(?:of|as)[ _])?"
     rf"({_SUBSTANCES}|[NS]Ox)(?![A-Za-z\d^]|-\d|\*\*)[)\]]?"
 )
 
@@ -121,7 +123,10 @@ def emission_rate(
             '"metric"` under [sources]'
         )
     if counted_as:
-        scale *= _own_mass(counted_as[1], pollutant, unit)
+        mass = _own_mass(counted_as[1], pollutant, unit)
+        # Only N2O has two of the atoms that are counted.
+        theirs, own_atoms = (1 + (str(n).upper() == "N2O") for n in (counted_as[1], pollutant))
+        scale *= mass if amounts == ["g"] else theirs / own_atoms
     return Rate(f"{amounts[0]} s-1", scale, own[0] if own else str(period), bool(area))
 
 
