@@ -17,7 +17,8 @@ from gridplume.text import listed
 
 def read_files(files: list[SourceFile], options: SourceOptions) -> xr.Dataset:
     formats, inventories, faults = [format_of(file) for file in files], [], []
-    if len({each.speciated for each in formats}) > 1 or (formats[0].speciated and options.smoke):
+    speciated = {each.speciated for each in formats if each.read_stacks or each.read_together}
+    if True in speciated and (False in speciated or options.smoke):
         names = listed(f.path for f, own in zip(files, formats, strict=True) if own.speciated)
         raise InputError(
             f"{names} "

@@ -112,6 +112,11 @@ def test_edgars_monthly_tonnes(tmp_path, group, day):
     assert daily_kilograms([tmp_path]) == {("POWER_INDUSTRY", "NOx", "power_plants"): 7}
 
 
+def test_edgars_sectors_by_their_ipcc_codes(tmp_path):
+    plants("kg/day", "emi_nox").to_netcdf(tmp_path / "v432_NOx_2020_IPCC_1A1a.0.1x0.1.nc")
+    assert daily_kilograms([tmp_path]) == {("IPCC_1A1a", "NOx", "power_plants"): 1}
+
+
 def test_earlier_edgars_two_kinds_of_co2_and_its_unnamed_total(tmp_path):
     names = {"v6.0_CO2_excl_short-cycle_org_C_2020_ENE": "co2", "v50_CH4_2020": "ch4"}
     for name, gas in (names | {"v6.0_CO2_org_short-cycle_C_2020_ENE": "co2"}).items():

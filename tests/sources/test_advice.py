@@ -295,6 +295,7 @@ def test_files_in_the_wrong_place(tmp_path, refusal, warned):
     groups = samples.write_ioapi(tmp_path / "groups.nc", samples.STACK_GROUPS)
     inline = samples.write_ioapi(tmp_path / "inln.nc", {"SO2": ("g/s", [[1, 2]])}, 2020062)
     assert "this one as `hourly`" in refusal(inline)
+    assert "this one as `hourly`" in refusal([groups, inline])
     assert "Give it as the sources" in refusal(write(tmp_path, BARE), hourly=groups)
     assert total_rates(read_sources(groups, hourly=inline), DAY[:1]).item() == 3
     pstk = write(tmp_path, "00000,0,3.0,0.2,295.38,4.0\n01000,0,9,2,400,8\n", "pstk.txt")

@@ -8,7 +8,7 @@ import numpy as np
 from gridplume.errors import InputError
 from gridplume.export.emissions.balance import Ledger
 from gridplume.export.emissions.combined import open_emissions
-from gridplume.export.emissions.mechanisms import passed_on, warn_of_camx_names
+from gridplume.export.emissions.mechanisms import fuller_map, passed_on
 from gridplume.export.emissions.releases import Rates
 from gridplume.export.emissions.species import mapping_hint, speciate
 from gridplume.export.inputs import Inputs
@@ -29,9 +29,9 @@ class Plumes:
         # Other jobs keep to the common gases unless they name a mechanism.
         by_default = options.has_sectors or (inline and not keep_speciated)
         mechanism = options.mechanism or (TARGETS[options.to].mechanism if by_default else None)
-        self._unused_mechanism = None if mechanism else TARGETS[options.to].mechanism
-        if mechanism == "geos-chem" and {"PAR", "ETHA"} <= set(inline):
-            self._unused_mechanism = "geos-chem-cb6"
+        self._unused_mechanism = (
+            fuller_map(mechanism, inline) if mechanism else TARGETS[options.to].mechanism
+        )
         keep = inline if keep_speciated else ()
         if inline and not keep and "species_made" in inputs.sources:  # by the user's own profiles
             keep = passed_on(str(mechanism), inline)
@@ -64,8 +64,6 @@ class Plumes:
         """Say what is known to be amiss before the first record is written."""
         self.emissions.check(np.array([hour.time for hour in hours]))
         self.speciation.warn_of_unmapped(self._unused_mechanism)
-        if self.inputs.options.to == "cmaq":
-            warn_of_camx_names(set(self.names).intersection(self.emissions.speciated))
 
     def during(self, hours: list[Hour]) -> tuple[Self, np.ndarray | slice]:
         """With only the releases that may emit in these hours, and which those are."""

@@ -56,6 +56,12 @@ def passed_on(mechanism: str, species: Collection[str]) -> list[str]:
     return [name for name in species if name.upper() not in known]
 
 
+def fuller_map(mechanism: str, species: Collection[str]) -> str | None:
+    """A bundled map that would also translate these organic species."""
+    is_cb6 = {"PAR", "ETHA"} <= set(species)
+    return "geos-chem-cb6" if mechanism == "geos-chem" and is_cb6 else None
+
+
 def warn_of_camx_names(species: Collection[str]) -> None:
     """CMAQ passes over a species that it does not know, and CAMx has names of its own for some."""
     hints = [

@@ -12,6 +12,7 @@ from gridplume.errors import InputError, warn
 from gridplume.export.emissions.allocation import Plumes
 from gridplume.export.emissions.balance import Balance
 from gridplume.export.emissions.layers import Layers, met_layers
+from gridplume.export.emissions.mechanisms import warn_of_camx_names
 from gridplume.export.emissions.slabs import Placement, Slabs
 from gridplume.export.inputs import Inputs
 from gridplume.export.schedule import Hour, warn_of_partial_days
@@ -53,6 +54,7 @@ class Cmaq(Writer):
         self.outputs, self._fraction_files = [], []
         if plumes.species:
             plumes.prepare([hour for day in days for hour in day])
+            warn_of_camx_names(set(plumes.names).intersection(plumes.emissions.speciated))
             self._slabs = Slabs(plumes, self.layers, _place(plumes, self._header), plumes.names)
             self.record_size = self._slabs.record_size
             self.outputs += map(Output, files.daily("emis3d", stamps), days)
