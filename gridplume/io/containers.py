@@ -46,6 +46,8 @@ class Container:
     attrs: Mapping[str, Any]
     # Values behind a dask graph, which opening must not compute.
     lazy = False
+    # Whether `read` takes arrays of rows and columns too, and is quicker with them.
+    picks_cells = False
 
     def __contains__(self, name: object) -> bool:
         return name in self.names

@@ -310,6 +310,8 @@ class Messages:
 
 
 class GribContainer(Container):
+    picks_cells = True
+
     def __init__(self, messages: Messages) -> None:
         self.messages, self.label, self.attrs = messages, messages.label, messages.attrs
         self.names = [*messages.places, *messages.axes]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -217,8 +217,10 @@ def read_slab(
     if len(parts := region.parts(binding)) > 1:
         sides = [read_slab(container, binding, limits, records, part) for part in parts]
         return region.pick(np.concatenate(sides, axis=-1))
-    stored = read_stored(container, binding, limits, records, parts[0])
-    if not binding.staggered:
+    picks = container.picks_cells and binding.axes[-2:] == ("y", "x") and not binding.staggered
+    cells = parts[0].cells if picks else None
+    stored = read_stored(container, binding, limits, records, parts[0], cells)
+    if cells is None and not binding.staggered:
         stored = region.pick(stored)
     values, *later_versions = _physical(stored, binding, limits)
     for version in later_versions:  # Each time is filled in under one expver.
@@ -271,18 +273,27 @@ def stored_index(
 
 
 def read_stored(
-    container: Container, binding: Binding, limits: Quantity, records: slice, region: Region
+    container: Container,
+    binding: Binding,
+    limits: Quantity,
+    records: slice,
+    region: Region,
+    cells: np.ndarray | None,
 ) -> np.ndarray:
-    """Stored values as (version, time, level, y, x), levels from the ground up."""
-    values = container.read(
-        binding.name, stored_index(binding, limits, records, region) or Ellipsis
-    )
+    """Stored values as (version, time, level, y, x), from the ground up. `cells` make one row."""
+    index: tuple[Any, ...] = stored_index(binding, limits, records, region)
+    flipped = binding.flipped
+    if cells is not None:
+        places = zip("yx", index[-2:], np.divmod(cells[None], len(region.columns)), strict=True)
+        own = [span.stop - 1 - at if a in flipped else span.start + at for a, span, at in places]
+        index, flipped = (*index[:-2], *own), ()
+    values = container.read(binding.name, index or Ellipsis)
     order = ("version", *ORDER)
     kept = [axis for axis in binding.axes if isinstance(axis, str)]
     kept += [axis for axis in order if axis not in kept]
     values = values.reshape(values.shape + (1,) * (len(kept) - values.ndim))
     values = values.transpose([kept.index(axis) for axis in order])
-    backward = binding.flipped + ("level",) * bool(binding.top_down)
+    backward = flipped + ("level",) * bool(binding.top_down)
     return np.flip(values, tuple(map(order.index, backward)))
 
 

@@ -294,6 +294,20 @@ def test_every_scanning_order_puts_each_value_in_its_place(tmp_path, base, mode)
     assert found.ravel().tolist() == list(range(100, 120))
 
 
+def test_single_cells_are_picked_from_files_that_scan_either_way(tmp_path):
+    values, turned = 100 + np.arange(20.0).reshape(SHAPE), lat_lon()
+    for axis in ("latitude", "longitude"):
+        first, last = (f"{axis}Of{end}GridPointInDegrees" for end in ("First", "Last"))
+        turned[first], turned[last] = turned[last], turned[first]
+    turned["scanningMode"] = 192
+    later = message(values[::-1, ::-1] + 50, grid=turned, run=(20200701, 1), **wmo(0, 3, 18))
+    first = write(tmp_path / "a", [message(values, **wmo(0, 3, 18))])
+    reader = reader_of([first, write(tmp_path / "b", [later])])
+    block = {"rows": slice(1, 4), "columns": slice(2, 4), "cells": np.array([0, 3, 4])}
+    found = reader.read_arrays(slice(2), ["mixing_height"], **block)["mixing_height"]
+    assert found[:, 0].tolist() == [[107, 113, 117], [157, 163, 167]]
+
+
 def test_only_the_levels_asked_for_are_decoded(tmp_path, monkeypatch):
     reader = reader_of(write(tmp_path / "native", native_messages(HEIGHTS)))
     decoded, decode = [], grib_io.decode
