@@ -34,7 +34,7 @@ def _row(label: str, value: float, beside: float, target: float) -> None:
 
 def make_store(folder: Path, size: argparse.Namespace, records: int, hours_apart: int) -> Path:
     """A run on stacks that each emit `size.species` pollutants."""
-    folder.mkdir()
+    folder.mkdir(parents=True)
     paths = workload.write_wrfout(folder / "met", size, records, compress=False)
     moments = pd.date_range("2024-01-01", periods=records, freq=f"{hours_apart}h")
     for path, moment in zip(paths, moments, strict=True):
