@@ -103,7 +103,7 @@ class Export:
 
     def _check(self, path: Path, receipt: Receipt | None) -> None:
         if receipt and self._resume:
-            if listed := changes(receipt.job, self.receipts.job, append=self._append).values():
+            if listed := changes(receipt.job, self.receipts.job, append=self._append):
                 raise InputError(
                     f"Cannot continue, because this export differs from the one that made {path}:"
                     + "".join(f"\n  - {text}" for text in listed)

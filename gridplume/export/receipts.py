@@ -90,9 +90,9 @@ def _describe_run(run: Run) -> list[Any]:
     ]
 
 
-def changes(old: Mapping[str, Any], new: Mapping[str, Any], *, append: bool) -> dict[str, str]:
+def changes(old: Mapping[str, Any], new: Mapping[str, Any], *, append: bool) -> list[str]:
     """For each setting that differs, the difference in words. `append` allows for later times."""
-    found = {}
+    found = []
     for key in sorted(old.keys() & new.keys()):
         if append and (key == _PLUMES or (key in _GROWING and set(old[key]) <= set(new[key]))):
             continue
@@ -102,11 +102,11 @@ def changes(old: Mapping[str, Any], new: Mapping[str, Any], *, append: bool) -> 
         if was == now:
             continue
         if key == _PLUMES:
-            found[key] = "the store was made from other met, sources or settings"
+            found.append("the store was made from other met, sources or settings")
         elif key in _GROWING or "{" in was + now or len(was + now) > _SHOWN_LENGTH:
-            found[key] = f"{key}, or a file that it names, has changed"
+            found.append(f"{key}, or a file that it names, has changed")
         else:
-            found[key] = f"{key} was {was}, and is now {now}"
+            found.append(f"{key} was {was}, and is now {now}")
     return found
 
 
