@@ -358,6 +358,7 @@ def test_a_misspelt_class_or_key(tmp_path, classes, says):
 )
 def test_a_part_of_the_unit_in_the_name(tmp_path, name, kilograms):
     (message,) = attempt(tmp_path, with_column(f"{name} [kg/h]", 1), {})[1]
-    gas, unit = re.search(r"name it '(.+)', .* as in (.+)\.", message).groups()
+    gas, word, side = re.search(r"name it '(.+)', and write (\w+) (\w+) the mass", message).groups()
+    unit = {"after": f"kg {word}/h", "before": f"{word} kg/h"}[side]
     sources, said = attempt(tmp_path, with_column(f"{gas} [{unit}]", 1), {})
     assert not said and measured(sources, gas) == pytest.approx(24 * kilograms, rel=1e-3)

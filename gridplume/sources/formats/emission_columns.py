@@ -393,15 +393,15 @@ def _amount_of(header: str) -> str:
 def _warn_of_unit_in_name(table: Table, name: str) -> None:
     """Renamed or mapped to its gas, such a pollutant would have the wrong mass."""
     if found := _AS_ELEMENT.fullmatch(name):
-        example = f"kg {found[2].upper()}/h"
+        change = f"{found[2].upper()} after the mass"
     elif found := _SCALED.fullmatch(name):
-        example = "1000 kg/h"
+        change = "1000 before the mass"
     else:
         return
     warn(
         f"{table.origin}: {quoted(name)} is read as a pollutant of its own, but its name seems to "
-        f"hold a part of the unit. In the file, name it {quoted(found[1])}, and move that part to "
-        f"the unit, as in {example}."
+        f"hold a part of the unit. In the file, name it {quoted(found[1])}, and write {change} "
+        "in its unit."
     )
 
 
