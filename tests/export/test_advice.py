@@ -269,3 +269,15 @@ def test_both_kinds_of_wrfchemi(wrf_store, tmp_path):
     assert "Give one kind" in say(*flags, pair.parent).output
     assert say(*flags, dated).exit_code == 0
     assert read(min((tmp_path / "out").glob("wrfchemi*")), "E_PM25J").max() == 7
+
+
+def test_flags_that_a_whole_job_lacks(tmp_path):
+    write_wrfout(tmp_path / "met", hours=2)
+    stacks().to_csv(tmp_path / "stacks.csv", index=False)
+    job = {"--met": tmp_path / "met", "--sources": tmp_path / "stacks.csv", "--to": "wrfchem"}
+    job["--out"] = tmp_path / "out"
+    for absent in job:
+        refused = say("emit", *(word for pair in job.items() if pair[0] != absent for word in pair))
+        assert refused.exit_code == 2 and absent in refused.output, refused.output
+    assert say("emit", *(word for pair in job.items() for word in pair)).exit_code == 0
+    assert_allclose(wrfchem_sums(job["--out"]), 6, rtol=1e-5)
