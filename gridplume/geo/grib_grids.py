@@ -6,7 +6,7 @@ import numpy as np
 
 from gridplume.geo.grid import Grid
 from gridplume.geo.projections import project
-from gridplume.io.grib import Key, library
+from gridplume.io.grib.library import Key, library
 
 _GEOGRAPHIC = ("regular_ll", "regular_gg", "rotated_ll")
 # NCEP's template 3.32769, of RAP's own grid and NAM's.

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from gridplume.config import load_config
-from gridplume.io import grib as grib_io
+from gridplume.io.grib import values as grib_values
 from gridplume.machine import usable_cores
 from gridplume.pipeline.inputs import read_inputs
 from gridplume.text import byte_size
@@ -111,7 +111,7 @@ def _share_decoded(job: dict, file: Path) -> float:
     with warnings.catch_warnings(action="ignore"):
         inputs = read_inputs(load_config(job))
     inputs.job.compute(inputs.reader, slice(0, 1))
-    with mock.patch.object(grib_io, "decode", wraps=grib_io.decode) as decode:
+    with mock.patch.object(grib_values, "decode", wraps=grib_values.decode) as decode:
         inputs.job.compute(inputs.reader, slice(1, 2))
     with file.open("rb") as stream:
         return decode.call_count / eccodes.codes_count_in_file(stream)

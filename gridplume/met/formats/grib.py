@@ -4,7 +4,7 @@ import numpy as np
 
 from gridplume.geo.grid import Grid
 from gridplume.io.containers import Container
-from gridplume.io.grib import GribContainer
+from gridplume.io.grib.values import GribContainer
 from gridplume.met.binding import bind
 from gridplume.met.formats import cf, fluxes
 from gridplume.met.formats.grib_index import regroup

@@ -8,8 +8,10 @@ import numpy as np
 
 from gridplume.errors import InputError
 from gridplume.geo.grib_grids import GribGrid, describe_grid
-from gridplume.io import grib
 from gridplume.io.containers import File, Source
+from gridplume.io.grib.headers import headers
+from gridplume.io.grib.library import library
+from gridplume.io.grib.values import Messages
 from gridplume.met.formats.fluxes import NCEP
 from gridplume.met.formats.grib_parameters import (
     CODES,
@@ -60,7 +62,7 @@ class FileIndex:
 def _index(files: Sequence[File]) -> list[FileIndex]:
     found = [FileIndex(file) for file in files]
     for index in found:
-        for header in grib.headers(index.file, CODES, describe_grid):
+        for header in headers(index.file, CODES, describe_grid):
             if not (name := variable_of(header)):
                 continue
             moment = Moment(header.run, header.step, header.grid)
@@ -83,7 +85,7 @@ def _index(files: Sequence[File]) -> list[FileIndex]:
 
 def regroup(files: Sequence[File], options: MetOptions) -> list[Source]:
     """Each message is looked at once, here. The sources keep only where the useful ones lie."""
-    grib.library(files[0].label)
+    library(files[0].label)
     most = 1 if any(file.member for file in files) else len(files) // _FILES_PER_PROCESS
     files = sorted(files, key=lambda file: file.label)
     indexes = [
@@ -209,7 +211,7 @@ def _source(
     indexes: Sequence[FileIndex],
     periods: dict[tuple[Moment, str], int | None],
     options: MetOptions,
-) -> grib.Messages:
+) -> Messages:
     time = as_times(np.array([moment.run + moment.step]))[0]
     places = {name: rows[-1, 1:] for (name, kind), rows in variables.items() if not kind}
     # ECMWF files the ground's geopotential under model level 1.
@@ -245,7 +247,7 @@ def _source(
     }
     layered = choice.kind == PRESSURE and any(rows.ndim == 2 for rows in places.values())
     axes = {"pres": np.array(choice.levels)} if layered else {}
-    return grib.Messages(
+    return Messages(
         tuple(indexes[n].file for n in used), moment.grid.shape, places, _ATTRS, axes, attrs
     )
 

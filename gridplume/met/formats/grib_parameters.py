@@ -1,6 +1,6 @@
 """Which GRIB message holds which quantity: by its centre, parameter, level type and statistic."""
 
-from gridplume.io.grib import LOCAL, Code, Header
+from gridplume.io.grib.headers import LOCAL, Code, Header
 from gridplume.met.formats.fluxes import ECMWF, NCEP
 
 SURFACE, PRESSURE, HEIGHT = 1, 100, 103

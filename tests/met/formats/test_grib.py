@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 
 import gridplume
 from gridplume import GridplumeWarning, InputError
-from gridplume.io import grib as grib_io
+from gridplume.io.grib import values as grib_values
+from gridplume.io.grib.library import keys_of
 from tests.builders import era5
 from tests.builders.grib import SHAPE, era5_messages, lat_lon, message, native_messages, wmo, write
 from tests.met.helpers import advice, flux_of, read_all, reader_of, refusal
@@ -310,8 +311,8 @@ def test_single_cells_are_picked_from_files_that_scan_either_way(tmp_path):
 
 def test_only_the_levels_asked_for_are_decoded(tmp_path, monkeypatch):
     reader = reader_of(write(tmp_path / "native", native_messages(HEIGHTS)))
-    decoded, decode = [], grib_io.decode
-    monkeypatch.setattr(grib_io, "decode", lambda *args: decoded.append(args) or decode(*args))
+    decoded, decode = [], grib_values.decode
+    monkeypatch.setattr(grib_values, "decode", lambda *args: decoded.append(args) or decode(*args))
     reader.read(slice(None), ["wind_speed"], levels=2)
     assert len(decoded) == 4
 
@@ -320,8 +321,8 @@ def test_pressure_levels_above_the_plumes_are_not_decoded(tmp_path, hour, monkey
     reader = reader_of(write(tmp_path / "era5", hour))
     fields = sorted(reader.fields)
     whole = reader.read(slice(None), fields)
-    decoded, decode = [], grib_io.decode
-    monkeypatch.setattr(grib_io, "decode", lambda *args: decoded.append(args) or decode(*args))
+    decoded, decode = [], grib_values.decode
+    monkeypatch.setattr(grib_values, "decode", lambda *args: decoded.append(args) or decode(*args))
     for levels in range(1, 16):
         decoded.clear()
         xr.testing.assert_identical(
@@ -360,7 +361,7 @@ def test_grib_copy_picks_what_the_message_names(tmp_path, hour, key):
     assert f"`grib_copy -w {key}=VALUE IN OUT`" in told and f" {value} " in told
 
     def matches(each):
-        with grib_io._keys(each, "") as find:
+        with keys_of(each, "") as find:
             return find(key, str) == value
 
     picked = write(tmp_path / "picked", filter(matches, [*hour.values(), other]))

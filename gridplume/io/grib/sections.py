@@ -1,0 +1,34 @@
+"""The numbered sections of a GRIB 2 message: finding them, and joining some into a new one."""
+
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO
+
+
+def fields_of(stream: BinaryIO, offset: int, length: int) -> Iterator[dict[int, tuple[int, int]]]:
+    """Where the sections of each field of a GRIB 2 message lie. NCEP puts u and v in one."""
+    sections, place, bitmap = {}, offset + 16, None
+    while place < offset + length - 4:
+        stream.seek(place)
+        size, number, flag = struct.unpack(">IBB", stream.read(6))
+        if not (1 <= number <= 7 and 5 <= size <= offset + length - 4 - place):
+            raise ValueError(f"the GRIB message at byte {offset:,} is damaged")
+        sections[number] = (place, size)
+        if number == 6 and flag == 0:
+            bitmap = sections[6]
+        elif number == 6 and flag == 254 and bitmap:  # "As in the field before."
+            sections[6] = bitmap
+        elif number == 7:
+            yield dict(sorted(sections.items()))
+        place += size
+
+
+def read_at(stream: BinaryIO, offset: int, length: int) -> bytes:
+    stream.seek(offset)
+    return stream.read(length)
+
+
+def join(start: bytes, *sections: bytes) -> bytes:
+    return b"".join(
+        [start[:8], struct.pack(">Q", 20 + sum(map(len, sections))), *sections, b"7777"]
+    )
