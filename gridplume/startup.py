@@ -53,8 +53,6 @@ def import_quickly(module: str) -> None:
 
         xr.Variable("x", np.zeros(1)).to_numpy()
     import_module(module)
-    with _hidden("scipy.linalg"), suppress(ImportError):
-        import_module("numba.np.arraymath")
     gc.freeze()
     gc.enable()
 
