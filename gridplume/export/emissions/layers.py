@@ -157,16 +157,13 @@ class Layers:
     def _read(self, met: MetReader, index: int, levels: int | None) -> np.ndarray:
         """(field, interface, column)."""
         rows, columns = (slice(int(a.min()), int(a.max()) + 1) for a in (self._rows, self._columns))
+        width = columns.stop - columns.start
+        cells = (self._rows - rows.start) * width + self._columns - columns.start
+        hour = slice(index, index + 1)
         arrays = met.read_arrays(
-            slice(index, index + 1), self._fields, rows=rows, columns=columns, levels=levels
+            hour, self._fields, rows=rows, columns=columns, levels=levels, cells=cells
         )
-        cells = (
-            (self._rows - rows.start) * (columns.stop - columns.start)
-            + self._columns
-            - columns.start
-        )
-        fields = (arrays[name][0] for name in self._fields)
-        return np.stack([each.reshape(len(each), -1).take(cells, axis=1) for each in fields])
+        return np.stack([arrays[name][0, :, 0] for name in self._fields])
 
     def _read_complete(self, hour: Hour) -> np.ndarray:
         """Mass needs layers even where the met has none, so they are borrowed."""
