@@ -1,5 +1,6 @@
 """A checked job that reads its own met block by block: what a run hands to its workers."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from gridplume.compute.adjacent import with_groups, with_neighbours
 from gridplume.compute.bridge import Bridge
 from gridplume.compute.fires import report_unseen
 from gridplume.compute.options import PlumeOptions
-from gridplume.compute.placement import Placement, is_located, place_in_cells, static_coords
+from gridplume.compute.placement import SPARSE, Placement, is_located, place_in_cells, static_coords
 from gridplume.compute.recipe import Recipe, make_recipe
 from gridplume.geo.grid import Grid
 from gridplume.met import MetReader
@@ -18,6 +19,8 @@ from gridplume.variables import Variable
 
 _ALL = slice(None)
 _SPARE_LEVELS = 1
+# In met of this many levels, the lowest third reach some 3 km, which is enough for most plumes.
+_MANY_LEVELS = 48
 
 
 @dataclass(eq=False)
@@ -43,7 +46,7 @@ class Job:
     sources: xr.Dataset
     """Those computed. In points mode they have `cell_row` and `cell_column`."""
     outside: list[str]
-    _levels: list[int | None] = field(default_factory=lambda: [None], init=False)
+    _levels: list[int] = field(default_factory=lambda: [0], init=False)
     _placements: dict[tuple, tuple[Placement, np.ndarray | slice]] = field(
         default_factory=dict, init=False
     )
@@ -76,6 +79,12 @@ class Job:
     def coords(self) -> dict[str, xr.Variable]:
         return static_coords(self.sources, self.grid, self.mode == "points") | self.recipe.coords()
 
+    def share_of_cells(self) -> float:
+        """The most of the met's cells that a block asks for."""
+        if self.mode != "points":
+            return 1
+        return min(1, SPARSE * self.sources.sizes["source"] / math.prod(self.grid.shape))
+
     def compile(self) -> None:
         self.recipe.compile()
 
@@ -97,12 +106,14 @@ class Job:
         """The variables of one block, in the order of `dims`.
 
         Plumes seldom use the upper levels. So only as many are read as earlier blocks needed, and
-        the block is done again on all of them if the kernels say that this was too few.
+        the block is done again on twice as many if the kernels say that this was too few.
         With `source_times`, the sources are as at those times, whatever the met's are.
         """
         placement, own = self._placement(sources)
         rows, columns = placement.window if placement.points else (rows, _ALL)
-        levels = self._levels[0] if self.options.layers is None else None
+        levels = total = reader.n_levels
+        if self.options.layers is None:
+            levels = self._levels[0] or (total // 3 if total >= _MANY_LEVELS else total)
         while True:
             bridge = Bridge(self.recipe, placement)
             met = reader.read(
@@ -115,12 +126,11 @@ class Job:
             )
             results = bridge.apply(met if source_times is None else met.assign(time=source_times))
             needed = max(bridge.levels_needed, *(s.min_levels for s in self.recipe.every_scheme))
-            if levels is None or needed <= levels:
+            if levels >= total or needed <= levels:
                 break
-            levels = None
+            levels *= 2
             del met, results
-        enough = max(needed + _SPARE_LEVELS, levels or 0)
-        self._levels[0] = enough if enough < reader.n_levels else None
+        self._levels[0] = max(needed + _SPARE_LEVELS, self._levels[0])
         return {name: result.isel(source=own).values for name, result in results.items()}
 
     def _placement(self, sources: slice) -> tuple[Placement, np.ndarray | slice]:

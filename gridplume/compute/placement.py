@@ -18,6 +18,8 @@ from gridplume.physics.fires.plume import FIRE_FIELDS
 from gridplume.sources import fire_values, stack_values
 
 _CELL_NAMES = {"cell_row": "y", "cell_column": "x"}
+# Cells are read singly where the window has over this many for each that holds a stack.
+SPARSE = 3
 
 
 def is_located(sources: xr.Dataset) -> bool:
@@ -116,7 +118,7 @@ class Placement:
         rows, columns = self.window
         held = np.unique(self._sorting[0])
         area = (rows.stop - rows.start) * (columns.stop - columns.start)
-        return held if held.size < area / 3 else None
+        return held if held.size < area / SPARSE else None
 
     @cached_property
     def cells(self) -> np.ndarray:

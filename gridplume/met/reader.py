@@ -165,6 +165,19 @@ class MetReader:
         """Whether the values are remote or lazy, so that only those a job uses are looked at."""
         return any(source.costly for source, _ in self.sources.values())
 
+    @property
+    def picks_cells(self) -> bool:
+        """Whether single cells are read without holding the rest of their variable."""
+        source, _ = next(iter(self.sources.values()))
+        with source.open() as container:
+            return container.picks_cells
+
+    @property
+    def times_per_record(self) -> int:
+        """More than 1 where the profiles are interpolated in time."""
+        profiles = (track for name, track in self.tracks.items() if quantity(name).vertical)
+        return max((track.times_per_record() for track in profiles), default=1)
+
     def is_sum(self, name: str) -> bool:
         """Whether any file holds this quantity as a sum over time."""
         return name in SUMS and any(
@@ -436,7 +449,7 @@ class MetReader:
     def _depth(self, name: str, region: Region) -> int:
         """A quantity's number of levels. A column on pressure levels has one more than its file."""
         vertical = quantity(name).vertical
-        layers = (region.levels or self.n_levels) - name.startswith(ISOBARIC)
+        layers = min(region.levels or self.n_levels, self.n_levels - name.startswith(ISOBARIC))
         return layers + (vertical == "interface") if vertical else 1
 
 

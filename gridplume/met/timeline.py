@@ -23,6 +23,13 @@ class Track(NamedTuple):
     def at(self, times: slice | np.ndarray) -> "Track":
         return Track(self.files[times], self.records[times], self.weights[times])
 
+    def times_per_record(self) -> int:
+        """How many times in a row, as a rule, are blended from the same records."""
+        if self.weights.shape[1] == 1:
+            return 1
+        changes = np.diff(self.files[:, 0]) | np.diff(self.records[:, 0])
+        return -(-len(self.files) // (1 + int(np.count_nonzero(changes))))
+
 
 class RecordSeries(NamedTuple):
     """One quantity's records, in order of time (seconds), each time once."""

@@ -24,6 +24,10 @@ WANTED_BLOCKS = 1024
 SMALL_BLOCK_BYTES = 32 * MB
 # Beyond this, more hours in a block save little, and memory would grow with the length of the run.
 LARGE_RESULT_BYTES = 48 * MB
+# Interpolated hours are read in spans of this many records, since the next span reads one again...
+RECORDS_TOGETHER = 4
+# ...while this many spans remain to share.
+FEWEST_SPANS = 4
 # Blocks of these lengths line up with daily files.
 _HOURS = (1, 2, 3, 4, 6, 8, 12, 24, 48, 96, 168)
 
@@ -72,10 +76,15 @@ def choose_layout(
     result_bytes: int,
     memory: int,
     zarr_format: int,
+    met_share: float = 1,
+    times_per_record: int = 1,
 ) -> BlockLayout:
-    """Fit blocks into `memory`, given the bytes of one hour's met and results."""
+    """Fit blocks into `memory`, given the bytes of one hour's met and results.
+
+    `met_share` is how much of that met a worker holds.
+    """
     room = max(memory - IDLE_BYTES, memory // 4)
-    met, results = met_bytes * MET_COPIES, result_bytes * RESULT_COPIES
+    met, results = met_bytes * met_share * MET_COPIES, result_bytes * RESULT_COPIES
     block = dict(sizes)
     # Rows first: a band of rows needs only its own met, while a share of the sources needs it all.
     if "y" in sizes:
@@ -84,10 +93,13 @@ def choose_layout(
     block["source"] = _share(sizes["source"], results / max(room - met, room / 4))
     results *= block["source"] / sizes["source"]
 
-    wanted = max(n_times / WANTED_BLOCKS, SMALL_BLOCK_BYTES / (met_bytes + result_bytes))
+    records = min(RECORDS_TOGETHER, math.ceil(n_times / times_per_record / FEWEST_SPANS))
+    span = records * times_per_record if times_per_record > 1 else 1
+    wanted = max(n_times / WANTED_BLOCKS, SMALL_BLOCK_BYTES / (met_bytes + result_bytes), span)
     allowed = min(LARGE_RESULT_BYTES * RESULT_COPIES, room - met) / results
     hours = block["time"] = max(n for n in _HOURS if n <= max(1, min(wanted, allowed)))
-    step = _divisor(hours, min(SMALL_BLOCK_BYTES * MET_COPIES, room - hours * results) / met)
+    worthwhile = max(SMALL_BLOCK_BYTES * MET_COPIES, span * met)
+    step = _divisor(hours, min(worthwhile, room - hours * results) / met)
 
     chunk = _choose_chunk(block, CHUNK_VALUES[zarr_format])
     block = {dim: math.ceil(block[dim] / chunk[dim]) * chunk[dim] for dim in block}

@@ -9,10 +9,11 @@ from gridplume.met import MetOptions, open_reader
 from tests.columns import MAIN_SCHEMES, as_met, stack
 
 
+@pytest.mark.parametrize(("depth", "first"), [(100, 40), (50, 26)])
 @pytest.mark.parametrize("scheme", MAIN_SCHEMES)
-def test_a_high_plume_after_low_ones_gets_all_its_levels(tmp_path, monkeypatch, scheme):
-    z = np.arange(0, 4001, 100.0)[None, :, None, None] + np.zeros((4, 1, 2, 3))
-    centres, flat = z[:, 1:] - 50, np.ones((4, 2, 3))
+def test_a_high_plume_after_low_ones_gets_its_levels(tmp_path, monkeypatch, scheme, depth, first):
+    z = np.arange(0, 4001.0, depth)[None, :, None, None] + np.zeros((4, 1, 2, 3))
+    centres, flat = z[:, 1:] - depth / 2, np.ones((4, 2, 3))
     wind, lapse = np.full(centres.shape, 12.0), np.full(centres.shape, 0.02)
     wind[2, :, 1, 1], lapse[2, :, 1, 1] = 1.0, 0.0
     theta = 290 + lapse * centres
@@ -24,14 +25,14 @@ def test_a_high_plume_after_low_ones_gets_all_its_levels(tmp_path, monkeypatch, 
     read = type(reader).read
 
     def noting(self, *args, levels=None, **kwargs):
-        asked.append(levels or 40)
+        asked.append(levels)
         return read(self, *args, levels=levels, **kwargs)
 
     monkeypatch.setattr(type(reader), "read", noting)
     job = plan_job(reader, gridplume.read_sources(stack()), PlumeOptions(scheme=[scheme]))
     blocks = [job.compute(reader, slice(hour, hour + 1)) for hour in range(4)]
 
-    assert asked[1] < 12
-    assert asked[2:4] == [asked[1], 40]
+    assert asked[0] == first and asked[1] * depth < 1200
+    assert asked[2:4] == [asked[1], 2 * asked[1]]
     for name, whole in gridplume.plume_rise(met, stack(), scheme).items():
         np.testing.assert_array_equal(np.concatenate([block[name] for block in blocks]), whole)

@@ -55,3 +55,22 @@ def test_blocks_cover_everything_once_and_share_no_file(shape, times, memory):
         files.add(first)
     assert (covered[start:] == 1).all() and not covered[:start].any()
     assert all(layout.block[dim] % layout.chunk[dim] == 0 for dim in layout.block)
+
+
+def test_a_few_stacks_on_hrrrs_grid_leave_room_for_many_workers():
+    cells = 1799 * 1059
+    costs = {"met_bytes": cells * 51 * 4 * 5, "result_bytes": 15 * 10_000}
+    layout = choose_layout(
+        {"source": 10_000}, 48, **costs, memory=2 * 10**9, zarr_format=3, met_share=30_000 / cells
+    )
+    assert layout.worker_bytes < 0.5 * 10**9
+    assert len(layout.blocks(0, 48)) == 48
+
+
+@pytest.mark.parametrize(("times", "apart", "hours"), [(22, 3, 6), (169, 3, 12), (720, 6, 24)])
+def test_interpolated_hours_are_read_together(times, apart, hours):
+    costs = {"met_bytes": MET_BYTES, "result_bytes": 15 * 10_000, "met_share": 0.1}
+    layout = choose_layout(
+        {"source": 10_000}, times, **costs, memory=2 * 10**9, zarr_format=3, times_per_record=apart
+    )
+    assert layout.step == layout.block["time"] == hours

@@ -6,6 +6,7 @@ import zipfile
 
 import eccodes
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -21,6 +22,7 @@ from tests.met.helpers import advice, flux_of, read_all, reader_of, refusal
 pytestmark = pytest.mark.filterwarnings("ignore:.*too coarse")
 GFS, NAM, IFS = "gfs.t12z.pgrbf120.2p5deg.grib2", "nam.t00z.awp21100.tm00.grib2", "forecast_ml.grib"
 HEIGHTS = [10, 40, 90, 160, 250, 400]
+STACK = {"stack_height": 100, "stack_diameter": 5, "exit_temperature": 420, "exit_velocity": 20}
 
 
 @pytest.fixture(scope="module")
@@ -309,20 +311,58 @@ def test_single_cells_are_picked_from_files_that_scan_either_way(tmp_path):
     assert found[:, 0].tolist() == [[107, 113, 117], [157, 163, 167]]
 
 
-def test_only_the_levels_asked_for_are_decoded(tmp_path, monkeypatch):
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize(
+    "packing",
+    ["simple", "complex", "complex_spatial_differencing", "ccsds", "jpeg", "second_order"],
+)
+def test_every_packing_gives_the_values_that_went_in(tmp_path, packing, gaps):
+    values = np.random.default_rng(0).uniform(100, 2000, (30, 40))
+    values[:: 2 if gaps else 99, 1::3] = 9999 if gaps else 500
+    plain = message(values, grid=lat_lon(values.shape), **wmo(0, 3, 18), bitmapPresent=int(gaps))
+    handle = eccodes.codes_new_from_message(plain)
+    eccodes.codes_set(handle, "packingType", f"grid_{packing}")
+    eccodes.codes_set(handle, "bitsPerValue", 23)
+    eccodes.codes_set_values(handle, values.ravel())
+    assert eccodes.codes_get(handle, "packingType") == f"grid_{packing}"
+    found = read_all(write(tmp_path / "blh", [eccodes.codes_get_message(handle)])).mixing_height
+    assert_allclose(found[0], np.where(values == 9999, np.nan, values), atol=1e-3)
+
+
+@pytest.fixture
+def decoded(monkeypatch):
+    """The file and the offset of each message that is decoded."""
+    places, decode = [], grib_values.decode
+
+    def noting(stream, offset, *others):
+        places.append((stream.name, offset))
+        return decode(stream, offset, *others)
+
+    monkeypatch.setattr(grib_values, "decode", noting)
+    return places
+
+
+def test_interpolated_hours_share_their_decoded_records(tmp_path, decoded, monkeypatch):
+    monkeypatch.setattr("gridplume.store.blocks.SMALL_BLOCK_BYTES", 1)  # As on a large grid.
+    for step in range(0, 49, 3):
+        write(tmp_path / f"met/f{step}", era5_messages(step=step))
+    stacks = pd.DataFrame(STACK | {"id": ["A"], "longitude": 8.5, "latitude": 47.5})
+    met = {"paths": tmp_path / "met", "interpolate": True}
+    gridplume.run(met=met, sources=stacks, out=tmp_path / "plumes.zarr", workers=1)
+    assert len(set(decoded)) < len(decoded) < 1.5 * len(set(decoded))
+
+
+def test_only_the_levels_asked_for_are_decoded(tmp_path, decoded):
     reader = reader_of(write(tmp_path / "native", native_messages(HEIGHTS)))
-    decoded, decode = [], grib_values.decode
-    monkeypatch.setattr(grib_values, "decode", lambda *args: decoded.append(args) or decode(*args))
+    decoded.clear()
     reader.read(slice(None), ["wind_speed"], levels=2)
     assert len(decoded) == 4
 
 
-def test_pressure_levels_above_the_plumes_are_not_decoded(tmp_path, hour, monkeypatch):
+def test_pressure_levels_above_the_plumes_are_not_decoded(tmp_path, hour, decoded):
     reader = reader_of(write(tmp_path / "era5", hour))
     fields = sorted(reader.fields)
     whole = reader.read(slice(None), fields)
-    decoded, decode = [], grib_values.decode
-    monkeypatch.setattr(grib_values, "decode", lambda *args: decoded.append(args) or decode(*args))
     for levels in range(1, 16):
         decoded.clear()
         xr.testing.assert_identical(
@@ -330,6 +370,15 @@ def test_pressure_levels_above_the_plumes_are_not_decoded(tmp_path, hour, monkey
             whole.isel(level=slice(levels), interface=slice(levels + 1)),
         )
         assert len(decoded) <= len(hour) - 15 * (levels < 3)
+
+
+@pytest.mark.parametrize("interpolate", [False, True])
+def test_the_lower_pressure_levels_of_several_files_are_read_at_once(tmp_path, interpolate):
+    files = [write(tmp_path / f"f{step}", era5_messages(step=step)) for step in (0, 1, 2)]
+    reader = reader_of(files[:: 1 + interpolate], interpolate=interpolate)
+    met = reader.read(slice(None), ["height", "wind_speed"], levels=3)
+    assert met.wind_speed.shape[:2] == (3, 3)
+    assert_allclose(met.wind_speed, era5.wind(met.height), rtol=1e-4)
 
 
 def test_raps_own_grid(tmp_path):
