@@ -190,7 +190,7 @@ def _all_series(files: Sequence[ScannedFile]) -> tuple[dict[str, RecordSeries], 
         for name in file.bindings:
             holders.setdefault(name, []).append(number)
     built: dict[tuple[object, ...], RecordSeries] = {}
-    series, unchanging = {}, {}
+    series, unchanging, operational = {}, {}, format_of(files).operational
     for name, numbers in holders.items():
         timed = [number for number in numbers if files[number].times is not None]
         if not timed:
@@ -204,7 +204,7 @@ def _all_series(files: Sequence[ScannedFile]) -> tuple[dict[str, RecordSeries], 
         # Quantities that lie in the same files share one series, unless they have periods.
         key = (name * any(name in files[number].periods for number in timed), tuple(timed), order)
         if key not in built:
-            built[key] = timeline.build_series(files, name, timed, order)
+            built[key] = timeline.build_series(files, name, timed, order, operational)
         if built[key].seconds.size:
             series[name] = built[key]
     return series, unchanging

@@ -40,6 +40,8 @@ class RecordSeries(NamedTuple):
     repeats: int = 0
     # For a sum or a mean: the seconds since its forecast began, where it covers them all. Else 0.
     from_start: np.ndarray | None = None
+    # Whether it ends in a weather centre's forecast, whose later steps are published less often.
+    thins_out: bool = False
 
     @property
     def step(self) -> int:
@@ -50,9 +52,18 @@ class RecordSeries(NamedTuple):
         minutes = int(np.round(steps.min() / 60)) * 60
         return minutes or int(steps.min())
 
+    def intervals(self) -> np.ndarray:
+        """How long after each record the next is due."""
+        steps, due = np.diff(self.seconds), np.full(self.seconds.size, self.step)
+        if self.thins_out and steps.size > 1:
+            shortest_hereafter = np.minimum.accumulate(steps[::-1])[::-1]
+            repeated = np.isin(shortest_hereafter, steps[1:][steps[1:] == steps[:-1]])
+            due[:-1][repeated] = shortest_hereafter[repeated]
+        return np.maximum.accumulate(due)
+
     def gaps(self) -> list[tuple[int, int]]:
         """The times either side of each run of absent records."""
-        before = np.flatnonzero(np.diff(self.seconds) > 1.5 * self.step)
+        before = np.flatnonzero(np.diff(self.seconds) > 1.5 * self.intervals()[:-1])
         return [(self.seconds[index], self.seconds[index + 1]) for index in before]
 
 
@@ -65,7 +76,11 @@ def as_times(seconds: np.ndarray) -> np.ndarray:
 
 
 def build_series(
-    files: Sequence[ScannedFile], name: str, numbers: Sequence[int], ranks: Sequence[int]
+    files: Sequence[ScannedFile],
+    name: str,
+    numbers: Sequence[int],
+    ranks: Sequence[int],
+    operational: bool,
 ) -> RecordSeries:
     """Where records share a time, the one furthest from its cold start wins, else the later."""
     table = np.concatenate(
@@ -84,7 +99,8 @@ def build_series(
         track = _rates(table, won, track)
         whole = (won["period"] == won["age"]) & ~track.weights[:, 1:].any(axis=1)
         from_start = np.where(whole, won["period"], 0)
-    return RecordSeries(won["time"], track, files[numbers[0]].mean_over, repeats, from_start)
+    mean_over, thins_out = files[numbers[0]].mean_over, operational and (won["age"][-1:] > 0).any()
+    return RecordSeries(won["time"], track, mean_over, repeats, from_start, bool(thins_out))
 
 
 def with_forecast_starts(series: RecordSeries, clock: RecordSeries) -> RecordSeries:
@@ -169,8 +185,8 @@ def align(
     since, until = seconds - series.seconds[before], series.seconds[after] - seconds
     nearest = np.where(np.abs(until) < np.abs(since), after, before)
     near = hold | (np.abs(series.seconds[nearest] - seconds) <= series.mean_over / 2)
-    widest = min(1.5 * series.step, LONGEST_INTERPOLATION + 60) if interpolate and not hold else 0
-    between = (since > 0) & (until > 0) & (since + until <= widest)
+    widest = np.minimum(1.5 * series.intervals()[before], LONGEST_INTERPOLATION + 60)
+    between = (since > 0) & (until > 0) & (since + until <= widest) & (interpolate and not hold)
     terms = [series.track.at(np.where(between, before, nearest))]
     if between.any():
         share = np.where(between, since / np.maximum(since + until, 1), 0)[:, None]

@@ -2,11 +2,10 @@
 
 import struct
 from collections.abc import Callable, Collection, Iterator
-from datetime import datetime
+from contextlib import suppress
+from datetime import UTC, datetime
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
-
-import numpy as np
 
 from gridplume.errors import InputError
 from gridplume.io.containers import File
@@ -22,6 +21,8 @@ LOCAL = 192
 _LEVEL_TYPES = {1: 1, 100: 100, 105: 103, 109: 105}
 # GRIB 2's templates of probabilities, percentiles and errors, and ECMWF's types of such fields.
 _UNCERTAIN_TEMPLATES, _UNCERTAIN_TYPES = (5, 6, 7, 9, 10), ("es", "ea", "ef", "ep")
+# Those that numpy holds in nanoseconds.
+_YEARS = range(1678, 2262)
 _NO_BITMAP, _EMPTY_DATA = b"\0\0\0\6\6\xff", b"\0\0\0\5\7"
 
 
@@ -66,7 +67,7 @@ def headers(
                         continue
                     if field.rest not in alike:
                         with keys_of(field.message(), file.label) as key:
-                            alike[field.rest] = _header(key, known, describe_grid)
+                            alike[field.rest] = _header(key, file.label, known, describe_grid)
                     place = (offset, length, number)
                     yield alike[field.rest]._replace(
                         code=field.code, level=field.level, place=place
@@ -113,16 +114,24 @@ def _glance(stream: BinaryIO, offset: int, length: int) -> Iterator[_Glance]:
         yield _Glance((start[6], product[9], product[10]), level, rest, message)
 
 
-def _header(key: Key, known: dict[object, Any], describe_grid: Callable[[Key], Any]) -> Header:
+def _seconds(date: int, time: int, label: str) -> int:
+    with suppress(ValueError):
+        moment = datetime.strptime(f"{date:08}{time:04}", "%Y%m%d%H%M").replace(tzinfo=UTC)
+        if moment.year in _YEARS:
+            return int(moment.timestamp())
+    raise InputError(
+        f"{label} has a field dated {date:08}, as a climatology may be, which is no time of any "
+        "weather. Leave the file out, or keep its other fields with "
+        f"`grib_copy -w dataDate!={date} IN OUT`."
+    )
+
+
+def _header(
+    key: Key, label: str, known: dict[object, Any], describe_grid: Callable[[Key], Any]
+) -> Header:
     """All but the code, the level and the place. `known` keeps the grids and coefficients."""
     run, valid = (
-        int(
-            np.datetime64(
-                datetime.strptime(f"{key(kind + 'Date'):08}{key(kind + 'Time'):04}", "%Y%m%d%H%M"),
-                "s",
-            ).astype(np.int64)
-        )
-        for kind in ("data", "validity")
+        _seconds(key(f"{kind}Date"), key(f"{kind}Time"), label) for kind in ("data", "validity")
     )
     if key("edition") == 1:
         level_type = _LEVEL_TYPES.get(key("indicatorOfTypeOfLevel"), 0)

@@ -79,13 +79,14 @@ def report_times(
             "Add their files if you need them."
         )
     longest = timeline.LONGEST_INTERPOLATION if hourly else HOUR
-    if clock.step > longest and seconds.size > 1:
+    apart = clock.intervals()[np.searchsorted(clock.seconds, seconds[-1]) - 1]
+    if apart > longest and seconds.size > 1:
         remedy = (
             "too far apart to interpolate"
-            if clock.step > timeline.LONGEST_INTERPOLATION
+            if apart > timeline.LONGEST_INTERPOLATION
             else "set interpolate = true in [met] for hours"
         )
-        warn(f"{label} has records {clock.step / HOUR:g} hours apart, with gaps between: {remedy}.")
+        warn(f"{label} has records {apart / HOUR:g} hours apart, with gaps between: {remedy}.")
     reach = HOUR + clock.mean_over / 2 if hourly else max(clock.step, clock.mean_over)
     for found in {id(s): s for name, s in series.items() if name not in UNCHANGING}.values():
         wanted = found.seconds[(found.seconds >= first) & (found.seconds <= last)]

@@ -125,7 +125,7 @@ def _require_one_product(indexes: Sequence[FileIndex]) -> None:
             raise InputError(f"The GRIB messages {what}: {both}. {remedy}.")
 
     def grids(index: FileIndex) -> Iterator[str]:
-        for grid in {moment.grid for moment in index.rows}:
+        for grid in dict.fromkeys(moment.grid for moment in index.rows):
             if not grid.ends:
                 raise InputError(
                     f"{index.file.label} is on a grid of the kind '{grid.kind}', which gridplume "

@@ -151,6 +151,39 @@ def test_a_forecasts_start_takes_the_mean_of_its_first_step(tmp_path):
     assert_allclose(read_all(tmp_path).sensible_heat_flux[:, 0, 0], [50, 50, 70], rtol=1e-4)
 
 
+def thinning_forecast(folder, steps):
+    for step in steps:
+        blh = message(100 + 10 * step, centre="kwbc", step=step, **wmo(0, 3, 18))
+        write(folder / f"f{step}", native_messages(HEIGHTS[:2], step=step), [blh])
+    return folder
+
+
+@pytest.mark.filterwarnings("error::gridplume.GridplumeWarning")
+def test_a_forecast_whose_steps_lengthen_is_interpolated_throughout(tmp_path):
+    """As the IFS's do, from one hour to three and then six."""
+    thinning_forecast(tmp_path, [0, 1, 2, 3, 6, 9, 12, 18, 24])
+    with pytest.warns(GridplumeWarning, match="6 hours apart.* set interpolate = true"):
+        assert gridplume.open_met(tmp_path).sizes["time"] == 9
+    assert gridplume.open_met(tmp_path, end="2020-07-01T03").sizes["time"] == 4
+    met = gridplume.open_met(tmp_path, interpolate=True)
+    assert_allclose(met.mixing_height[:, 0, 0], 100 + 10 * np.arange(25), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("steps", "left_out"),
+    [
+        ([0, 1, 2, 4], [3]),
+        ([0, 1, 3, 5, 6], [2, 4]),
+        ([0, 1, 2, 3, 6, 9, 15], [10, 11, 12, 13, 14]),
+        ([0, 1, 2, 3, 9, 12, 15], [4, 5, 6, 7, 8]),
+    ],
+)
+def test_a_missing_step_is_told_and_not_bridged(tmp_path, steps, left_out):
+    with pytest.warns(GridplumeWarning, match="f0 .* has a gap .* Add their files"):
+        met = gridplume.open_met(thinning_forecast(tmp_path, steps), interpolate=True)
+    assert sorted({*range(steps[-1])} - {*met.time.dt.hour.values}) == left_out
+
+
 def test_the_older_forecast_wins_and_is_differenced_within_itself(tmp_path):
     forecast(tmp_path, [(6, 7, 50), (6, 8, 60)], centre="kwbc")
     forecast(tmp_path, [(0, 1, 300), (0, 2, 310), (0, 3, 320)], centre="kwbc", run=(20200701, 6))
@@ -540,6 +573,13 @@ def test_a_roughness_of_one_time_gives_way_to_a_constant(tmp_path):
 def test_model_levels_must_rise_from_the_ground(tmp_path):
     messages = era5_messages(model_levels=[133, 134, 135, 136])
     assert "no t, u, v, q on model level 137" in refusal(write(tmp_path / "ml.grib", messages))
+
+
+@pytest.mark.parametrize("date", [101, 10101, 99990101])
+def test_a_climatologys_date_is_not_called_corrupt(tmp_path, hour, date):
+    roughness = message(0.1, **wmo(2, 0, 1), run=(date, 0))
+    told = refusal(write(tmp_path / "era5.grib", hour, [roughness]))
+    assert f"`grib_copy -w dataDate!={date} IN OUT`" in told and "corrupt" not in told
 
 
 def test_a_missing_extra_is_named(tmp_path, hour, monkeypatch):
