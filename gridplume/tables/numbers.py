@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 NO_VALUE = ["", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"]
+# What a spreadsheet writes for a failed formula. At the start of a row it looks like a comment.
+FORMULA_ERROR = r"#(?:DIV/0!|N/A\b|NAME\?|NULL!|NUM!|REF!|SPILL!|VALUE!)"
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$"
 # 1.234 and 1,234 each mean two things.
 EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"

@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 from gridplume.errors import InputError, warn
 from gridplume.tables import delimited, gis, limits, typed_files
 from gridplume.tables.headers import Field, recognise, split_unit
-from gridplume.tables.numbers import as_numpy, holds
+from gridplume.tables.numbers import FORMULA_ERROR, as_numpy, holds, matches
 from gridplume.tables.problems import examples
 from gridplume.tables.table import Table
 from gridplume.tables.text_file import TextFile, file_kind
@@ -177,6 +177,7 @@ def _without_comments(cells: delimited.Cells, width: int, origin: str) -> delimi
     marked = as_numpy(pc.starts_with(first, "#"))
     if not marked.any():
         return cells
+    marked = marked & ~matches(first, f"^{FORMULA_ERROR}")
     filled = sum(as_numpy(pc.not_equal(column, "")).astype(int) for column in cells.columns)
     full = marked & (2 * filled > width)
     comment = (marked & ~full) | as_numpy(pc.starts_with(first, "# "))

@@ -22,8 +22,9 @@ from gridplume.tables.table import Table
 from gridplume.tables.text_file import TEXT_KINDS, TextFile
 from gridplume.text import quoted
 
-_COMMENT = re.compile(r'[ \t"]*#|"?sep=.')
-_COMMENT_LINES = re.compile(rb'\n[ \t"]*(?:#|sep=).*')
+_HASH = f"(?!{numbers.FORMULA_ERROR})#"
+_COMMENT = re.compile(rf'[ \t"]*{_HASH}|"?sep=.')
+_COMMENT_LINES = re.compile(rf'\n[ \t"]*(?:{_HASH}|sep=).*'.encode())
 _FORMAT = re.compile(
     r'[ \t"]*# *(?:FORMAT[ =:\t,;"]+)?((?:FF10|ORL\b|IDA\b|CEM(?=\W*$))[\w ]*)', re.I
 )
@@ -217,8 +218,8 @@ def read_free_form(file: TextFile, kind: str, names: Sequence[str], least_width:
     def rows() -> Iterator[tuple[int, list[str]]]:
         for first, block in file.blocks():
             for number, line in enumerate(block.decode().split("\n"), first):
-                line = _before_remark(line)
-                if not line.strip(' \t,;"') or _COMMENT.match(line) or line.lstrip(' "')[0] == "/":
+                is_comment, line = _COMMENT.match(line), _before_remark(line)
+                if is_comment or not line.strip(' \t,;"') or line.lstrip(' "')[0] == "/":
                     continue
                 quotes = '"' in line or "'" in line
                 bare = _QUOTED.sub("x", line) if quotes else line

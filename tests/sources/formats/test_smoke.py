@@ -47,6 +47,18 @@ def test_rows_are_gathered_converted_and_summed(tmp_path):
     np.testing.assert_allclose(tons_a_year(sources), [[1001, 5], [7, 0]])
 
 
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#NAME?", '"#REF!"'])
+def test_a_row_that_starts_with_a_failed_formula_is_no_comment(tmp_path, error):
+    path = write_ff10(tmp_path, ff10_row(), ff10_row(unit="002", tons=5))
+    path.write_text(error.join(path.read_text().rsplit("US", 1)))
+    assert error in path.read_text().splitlines()[-1][:8]
+    np.testing.assert_allclose(tons_a_year(read_sources(path)), [[1000, 5]])
+
+    header = "note,id,stack_height,stack_diameter,exit_temperature,exit_velocity,a,b,c,d,e,f,g"
+    path.write_text(f"{header}\n{error},B,100,5,400,20,,,,,,,\n")
+    assert read_sources(path).source.values.tolist() == ["B"]
+
+
 def test_blank_zero_and_minus_nine_are_all_missing(tmp_path, warned):
     marks = ["", 0, -9]
     rows = [ff10_row(unit=f"v{mark}", velocity=mark, flow=1000) for mark in marks]
