@@ -1,6 +1,19 @@
 """The error and the warning that users see."""
 
+import re
 import warnings
+
+# A URL's login, but not the one that advice shows, and its query. pathlib leaves one slash of two.
+_SECRETS = re.compile(
+    r"""(?i)\b((?:https?|s3|gc?s|ftp):/+)"""
+    r"""(?:(?!USER:PASSWORD@)(?:[^\s/@]*|[^\s/@:]*:(?!\d+/)[^\s@]*)@)?"""
+    r"""([^\s?'"]*)(?:\?[^\s'"]*)?"""
+)
+
+
+def without_secrets(text: str) -> str:
+    """A URL that stands in the wrong place is quoted like any other text."""
+    return _SECRETS.sub(r"\1\2", text)
 
 
 class InputError(ValueError):
@@ -17,6 +30,9 @@ class InputError(ValueError):
     ...     print(error)
     absent.csv does not exist. Check the path.
     """
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(without_secrets(arg) if isinstance(arg, str) else arg for arg in args))
 
 
 class GridplumeWarning(UserWarning):
@@ -48,4 +64,4 @@ def warn(message: str) -> None:
     >>> print(caught[0].message)
     The stack 'north' has no diameter.
     """
-    warnings.warn(message, GridplumeWarning, stacklevel=3)
+    warnings.warn(without_secrets(message), GridplumeWarning, stacklevel=3)

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from gridplume.errors import GridplumeWarning, InputError
+from gridplume.errors import GridplumeWarning, InputError, without_secrets
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _LOG_SECONDS = 30
@@ -37,7 +37,12 @@ class Command(TyperCommand):
                 args = _repeat(param.opts[0], args)
             elif param.opts[0] in _TAKE_NUMBERS:
                 args = _join_numbers(param.opts[0], args)
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:  # typer's own, which quote the words that it cannot place.
+            if message := getattr(error, "message", None):
+                error.message = without_secrets(message)  # type: ignore[attr-defined]
+            raise
 
     def invoke(self, ctx: Any) -> Any:
         try:

@@ -17,7 +17,7 @@ class Url:
     @classmethod
     def read(cls, text: object) -> "Url | None":
         """None if the text is not a URL."""
-        found = _URL.fullmatch(str(text))
+        found = _URL.fullmatch(str(text).strip())
         return cls(f"{found[1].lower()}://{found[2]}") if found else None
 
     @property
