@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from gridplume.emitting.earlier_met import open_whole_period, require_earlier_met
 from gridplume.emitting.options import EmitConfig
 from gridplume.emitting.runs import Needed, runs_of
 from gridplume.export.emissions.combined import open_emissions
@@ -47,6 +48,7 @@ def prepare_job(config: EmitConfig, protected: Iterable[Path] = ()) -> Prepared:
             job.stores = _outline_stores(config, job)
             if config.to:
                 job.export = Export(job.stores, protected, is_folder=True, append=config.append)
+                require_earlier_met(job.export, job.stores.runs.values())
             else:
                 open_emissions(job.stores)
     return job
@@ -61,9 +63,10 @@ def _outline_stores(config: EmitConfig, job: Prepared) -> ExportInputs:
         path, outline = needed.config.out or "the job", _outline(plan)
         run = Run(path, Moved(), None, outline) if runs else ExportInputs(path, options, outline)
         run.sources = needed.sources
-        # After --append the store has earlier times too, whose met is opened from its record.
         if len(plan.reader.times) == len(plan.contents.times):
             run.met = plan.reader
+        else:
+            open_whole_period(run, config)
         # The record has no Dataset, and no URL's password, to open it by.
         if config.met.window and not plan.reader.files:
             whole = config.met.model_copy(update={"window": None})

@@ -84,7 +84,7 @@ class Export:
                 run.job  # noqa: B018 (a worker would not know a scheme of the user's)
         self.receipts = Receipts(outputs[0].path, describe_job(inputs))
         self._paths = [output.path for output in outputs]
-        self._inputs, self._append = inputs, append
+        self._inputs, self._append, self._may_grow = inputs, append, is_folder
         self._resume = not options.overwrite and bool(options.resume or options.part or append)
         self.share = share(range(len(outputs)), *(options.part or (1, 1)))
         self._found = self.receipts.read(self._paths)
@@ -145,6 +145,13 @@ class Export:
                 return False
         return is_intact and receipt.extent == _extent(self.writer, output)
 
+    def outputs_to_write(self) -> list[Output]:
+        """Of this process's share. With `--levels auto`, all of them have a say in the layers."""
+        outputs = self.writer.outputs
+        if self.options.levels == "auto":
+            return list(outputs)
+        return [outputs[task] for task in self.share if not self._is_done(outputs[task])]
+
     def claim(self) -> None:
         """Mark the files that are to be replaced, so that a resumed export does not keep them."""
         if self.options.overwrite:
@@ -203,7 +210,7 @@ class Export:
         current = [p for p, each in done.items() if self._append or each.job == self.receipts.job]
         missing = len(self._paths) - len(current)
         if not missing:
-            self.receipts.gather(done)
+            self.receipts.gather(done, may_grow=self._may_grow)
             if not self.options.part:
                 clear_drafts([self.receipts.record, self.receipts.table, *notes])
         balances = [Balance.from_json(saved) for path in own if (saved := done[path].balance)]

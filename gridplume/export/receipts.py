@@ -153,12 +153,12 @@ class Receipts:
                 left |= theirs - names if theirs & names else set()
         return sorted(name for name in left if self.first.with_name(name).exists())
 
-    def gather(self, receipts: Mapping[Path, Receipt]) -> None:
-        """Several processes may do this at once."""
+    def gather(self, receipts: Mapping[Path, Receipt], *, may_grow: bool) -> None:
+        """Several processes may do this at once. Only in a folder can a lone file grow."""
         if balances := {path.name: each.balance for path, each in receipts.items() if each.balance}:
             tables = {name: Balance.from_json(each).table() for name, each in balances.items()}
             save(self.table, pd.concat(tables, names=["file"]).to_csv().encode())
-        if balances or len(receipts) > 1:
+        if balances or len(receipts) > 1 or may_grow:
             keys = ("checksum", "extent", "balance")
             files = {
                 p.name: {key: getattr(each, key) for key in keys} for p, each in receipts.items()

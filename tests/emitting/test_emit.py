@@ -16,6 +16,7 @@ from gridplume.emitting.api import execute
 from gridplume.emitting.options import EmitKeywords
 from gridplume.export import ExportOptions, export
 from gridplume.export.keywords import ExportKeywords
+from gridplume.store import open_store
 from gridplume.store.status import read_status
 from tests.builders.wrf import write_wrfout
 from tests.export import cases
@@ -168,6 +169,30 @@ def test_append_writes_again_only_the_files_that_change(job, whole, tmp_path, en
     emit(job, out=tmp_path, append=True)
     assert (first.stat().st_mtime_ns == before) == kept
     assert_same(tmp_path, whole)
+
+
+def test_append_needs_only_the_met_of_files_that_change(job, whole, tmp_path):
+    met, moved = (shutil.copytree(job["met"], tmp_path / name) for name in ("met", "moved"))
+    files, job = sorted(met.iterdir()), job | {"met": met, "out": tmp_path}
+    emit(job, end="2020-07-02T11")
+    for path in files[:3]:
+        path.unlink()
+    with pytest.raises(InputError, match=r"met of 2020-07-02 00:00.* Give --met the weather from"):
+        emit(job, append=True)
+    assert open_store(tmp_path / "plumes/stacks.zarr").sizes["time"] == 36
+    for path in (*files[:2], files[3]):
+        (moved / path.name).unlink()
+    emit(job | {"met": [moved, met]}, append=True)
+    assert_same(tmp_path, whole)
+
+
+def test_append_from_a_dataset(job, tmp_path):
+    met, job = open_met(job["met"]).load(), job | {"to": "hemco"}
+    whole = emit(job | {"met": met}, out=tmp_path / "whole")
+    emit(job | {"met": met.isel(time=slice(30))}, out=tmp_path)
+    emit(job | {"met": met.isel(time=slice(24, None))}, out=tmp_path, append=True)
+    for path in whole.files[:2]:
+        assert_array_equal(read(tmp_path / path.name, "SO2"), read(path, "SO2"))
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 import zarr
+from typer.testing import CliRunner
 
 import gridplume
 from gridplume import InputError
+from gridplume.cli import app
 from gridplume.config import load_config
 from gridplume.io import remote
 from gridplume.io.urls import Url
@@ -156,6 +158,24 @@ def test_a_login_is_used_and_reaches_no_store_or_message(server, folder, tmp_pat
     assert f"{bare}: access is denied (403). Put the login" in refusal(bare)
     assert "s3cr" not in refusal(url.replace("era5", "other"))
     gridplume.export.export(tmp_path / "p.zarr", to="netcdf", out=tmp_path / "p.nc", met=url)
+    emitted = job(url, folder, out=tmp_path / "csv", to="csv")
+    gridplume.emit(emitted)
+    result = gridplume.emit(emitted | {"end": "2020-07-01T03"}, append=True)
+    assert len(pd.read_csv(result.files[0])) == 3
+
+
+def test_a_login_in_the_wrong_place_reaches_no_message(server, folder, tmp_path):
+    url = server.url.replace("//", "//me:s3cr@") + "/era5.zarr?sig=s3cr"
+    (config := tmp_path / "job.toml").write_text(f"met = {url}")
+    good = job(server.url + "/era5.zarr", folder, out=tmp_path / "p.zarr")
+    for wrong in (config, good | {"met": f"simplecache::{url}"}, good | {"met": [[url]]}):
+        with pytest.raises(InputError, match=r"era5\.zarr") as error:
+            gridplume.run(wrong)
+        assert "s3cr" not in str(error.value)
+    for words in ([url], [str(config), url]):
+        told = CliRunner().invoke(app, ["run", *words]).output
+        assert "era5.zarr" in told and "s3cr" not in told
+    assert reader_of(f" {url}").urls == [f"{server.url}/era5.zarr"]
 
 
 def test_a_key_with_a_slash_is_hidden_too():
