@@ -148,6 +148,16 @@ class ExportOptions(OutputOptions, TaskOptions):
         ),
     )
 
+    @field_validator("met", mode="before")
+    @classmethod
+    def _refuse_dataset(cls, given: Any) -> Any:
+        if hasattr(given, "data_vars"):
+            raise ValueError(
+                "an export takes the met's paths. Pass a Dataset to gridplume.emit, or save it as "
+                "NetCDF or zarr and name that."
+            )
+        return given
+
     _allow_one_path = field_validator("met", "hourly", mode="before")(paths_as_list)
 
     @model_validator(mode="before")

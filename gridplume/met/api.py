@@ -22,7 +22,7 @@ from gridplume.met.fields import FIELDS
 from gridplume.met.formats import GENERAL, level_order
 from gridplume.met.missing import missing_error
 from gridplume.met.opening import open_reader, open_sources
-from gridplume.met.options import MetKeywords, MetOptions
+from gridplume.met.options import SEVERAL_DATASETS, MetKeywords, MetOptions
 from gridplume.met.reader import ALL, MetReader
 
 # Values in one profile field of a dask block: 32 MB.
@@ -74,10 +74,7 @@ def open_met(
     else:
         paths = [met] if isinstance(met, str | os.PathLike) else list(() if met is None else met)
         if any(isinstance(path, xr.Dataset) for path in paths):
-            raise InputError(
-                "met must be paths or one Dataset, not several. Join them with xr.merge or "
-                "xr.concat, having renamed ERA5's single-level z to surface_geopotential."
-            )
+            raise InputError(SEVERAL_DATASETS)
         settings = MetOptions.parse({**options, **({"paths": paths} if paths else {})}, "met")
         reader = open_reader(settings)
     offered = reader.fields if wanted is None else reader.plan.known.intersection(wanted)

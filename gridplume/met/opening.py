@@ -16,7 +16,14 @@ from gridplume.met.discovery import cut_files, flux_checks, value_checks
 from gridplume.met.discovery.consistency import format_of, name_of, refuse, usable_files
 from gridplume.met.discovery.files import find_files
 from gridplume.met.discovery.overlaps import mark_blank_records
-from gridplume.met.discovery.period import UNCHANGING, report_cold_starts, report_times, within
+from gridplume.met.discovery.period import (
+    UNCHANGING,
+    report_cold_starts,
+    report_times,
+    stale_mean,
+    within,
+    without_other_periods,
+)
 from gridplume.met.fields import ISOBARIC, quantity
 from gridplume.met.formats import FORMATS
 from gridplume.met.options import MetOptions
@@ -98,6 +105,8 @@ def _build(files: Sequence[ScannedFile], options: MetOptions) -> MetReader:
     hourly = kind.staggered_times if options.interpolate is None else options.interpolate
     seconds = timeline.whole_hours(clock) if hourly else clock.seconds
     seconds = within(seconds, clock, options, label)
+    if kind.operational:
+        series = without_other_periods(series, seconds, kind.labels, label)
     aligned: dict[tuple[int, bool], Track] = {}
     tracks = {name: timeline.constant_track(n, seconds.size) for name, n in unchanging.items()}
     for name, found in series.items():
@@ -154,6 +163,7 @@ def _build(files: Sequence[ScannedFile], options: MetOptions) -> MetReader:
         ),
         offset=offset,
         gaps=gaps,
+        caveats={name: text for name, s in series.items() if (text := stale_mean(s, seconds))},
         flux_sign_given=options.heat_flux_positive is not None,
         doubts={
             name: f"{file.source.label}: {doubt}"

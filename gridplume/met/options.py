@@ -34,6 +34,10 @@ PERIODS = (
     'a number of hours, "since 00 UTC" (as in ERA5-Land), "restarts every 6 hours", '
     '"since forecast start", or since a time, as in "since 2024-06-01T12:00"'
 )
+SEVERAL_DATASETS = (
+    "met must be paths or one Dataset, not several. Join them with xr.merge or xr.concat, having "
+    "renamed ERA5's single-level z to surface_geopotential."
+)
 _RUNNING = re.compile(r"since (00 UTC|forecast start)|restarts every (2|3|4|6|8|12|24) hours")
 Estimable = Literal["mixing_height", "friction_velocity", "sensible_heat_flux"]
 

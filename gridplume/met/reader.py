@@ -1,5 +1,6 @@
 """Reading blocks of met, straight from the files and with no dask graph."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -63,6 +64,8 @@ class MetReader:
     gaps: tuple[tuple[np.datetime64, np.datetime64], ...] = ()
     # Faults in single quantities, which stop only a job that uses them.
     doubts: Mapping[str, str] = field(default_factory=dict)
+    # Lesser doubts, of which such a job is warned.
+    caveats: Mapping[str, str] = field(default_factory=dict)
     # Whether the settings say so, which the check of the heat flux then accepts.
     flux_sign_given: bool = False
     # Whether a whole day of hourly sums around the job's start was looked at on opening.
@@ -254,22 +257,27 @@ class MetReader:
                 )
 
     def absent_records(self, fields: Iterable[str]) -> list[str]:
-        short: dict[tuple[int, np.datetime64], list[str]] = {}
+        short: dict[tuple[int, np.datetime64], dict[str, str]] = {}
         for leaf in self.plan.leaves(fields):
             if leaf in self.tracks and (gone := self.tracks[leaf].files[:, 0] == ABSENT).any():
                 bare, binding = leaf.removeprefix(ISOBARIC), self.binding(leaf)
                 name = self.labels.get(bare, binding.name if binding else bare)
-                short.setdefault((int(gone.sum()), self.times[gone][0]), []).append(name)
-        rough = [self.labels.get("roughness_length")]
+                short.setdefault((int(gone.sum()), self.times[gone][0]), {})[leaf] = name
         return [
-            f"{self.label} has no {', '.join(names)} at {count} of its {self.times.size} times, "
-            f"the first being {show_time(first)}. Add the files for those times, or narrow "
-            "start and end. If its records are only less frequent, and at most 6 hours apart, set "
-            "interpolate = true in [met]."
-            + " Or set roughness_length in [met] constants."
-            * (names == rough)
+            f"{self.label} has no {', '.join(names.values())} at {count} of its "
+            f"{self.times.size} times, the first being {show_time(first)}. Add the files for those "
+            "times, or narrow start and end. If its records are only less frequent, and at most 6 "
+            "hours apart, set interpolate = true in [met]." + self._way_around(list(names))
             for (count, first), names in short.items()
         ]
+
+    def _way_around(self, absent: list[str]) -> str:
+        if absent == ["roughness_length"]:
+            return " Or set roughness_length in [met] constants."
+        if {*absent} <= {*self.estimable}:
+            names = json.dumps([*self.plan.estimate, *absent])
+            return f" Or have it estimated at all times, with [met] estimate = {names}."
+        return ""
 
     def select(self, times: slice) -> Self:
         """A reader of these times alone, which knows only their files."""

@@ -11,6 +11,7 @@ from gridplume.met.scanned_file import COLD, ScannedFile
 ABSENT, BLANK = -1, -2
 HOUR = 3600
 LONGEST_INTERPOLATION = 6 * HOUR
+_SHORT_MEAN = 3 * HOUR
 
 
 class Track(NamedTuple):
@@ -42,6 +43,8 @@ class RecordSeries(NamedTuple):
     from_start: np.ndarray | None = None
     # Whether it ends in a weather centre's forecast, whose later steps are published less often.
     thins_out: bool = False
+    # The time of each sum or mean that stands for more than `_SHORT_MEAN`, and its seconds.
+    long_means: Sequence[Sequence[int]] = ()
 
     @property
     def step(self) -> int:
@@ -94,13 +97,16 @@ def build_series(
     won = table[last]
     holders = np.where(won["age"] == COLD, BLANK, won["file"])
     track = Track(holders[:, None], won["record"][:, None], np.ones((won.size, 1)))
-    from_start = None
+    from_start, long_means = None, []
     if table["period"].any():
         track = _rates(table, won, track)
         whole = (won["period"] == won["age"]) & ~track.weights[:, 1:].any(axis=1)
         from_start = np.where(whole, won["period"], 0)
-    mean_over, thins_out = files[numbers[0]].mean_over, operational and (won["age"][-1:] > 0).any()
-    return RecordSeries(won["time"], track, mean_over, repeats, from_start, bool(thins_out))
+        covered = np.round(won["to_sum"] / track.weights[:, 0]).astype(int)
+        long_means = np.c_[won["time"], covered][covered > _SHORT_MEAN].tolist()
+    mean_over = files[numbers[0]].mean_over
+    thins_out = operational and bool((won["age"][-1:] > 0).any())
+    return RecordSeries(won["time"], track, mean_over, repeats, from_start, thins_out, long_means)
 
 
 def with_forecast_starts(series: RecordSeries, clock: RecordSeries) -> RecordSeries:

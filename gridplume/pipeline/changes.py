@@ -1,7 +1,7 @@
 """Say how a run differs from the one that made a store."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,9 @@ def changed_job(old: Record, new: Record, *, same_sources: bool) -> Iterator[str
     yield from _settings("", settings, new.config, sections)
     yield from _settings("store.", old.config["store"], new.config["store"], set())
     # The files and the times are compared themselves, however they were named.
-    unimportant = _path_keys(MetOptions) | {"start", "end", "recursive"}
+    unimportant = _path_keys(MetOptions) | {"start", "end", "recursive", "estimate"}
     yield from _settings("met.", old.config["met"], new.config["met"], unimportant)
+    yield from _estimates(old.inputs.get("estimated", {}), new.inputs["estimated"])
     if not same_sources:
         yield f"the sources' contents differ ({new.config['sources']['path']})"
         paths = _path_keys(SourceOptions)
@@ -47,6 +48,15 @@ def changed_job(old: Record, new: Record, *, same_sources: bool) -> Iterator[str
 def changed_times(old: np.ndarray, new: np.ndarray) -> Iterator[str]:
     if not np.array_equal(old, new):
         yield f"the times were {period(old)}, and are now {period(new)}"
+
+
+def _estimates(old: Collection[str], new: Collection[str]) -> Iterator[str]:
+    """Asked for or not, since the met that lacks a field has it estimated."""
+    if gone := sorted({*old} - {*new}):
+        setting = f"[met] estimate = {json.dumps(sorted(old))}"
+        yield f"{' and '.join(gone)} was estimated, and is now the met's own: set {setting}"
+    if added := sorted({*new} - {*old}):
+        yield f"{' and '.join(added)} was the met's own, and is now estimated"
 
 
 def _path_keys(model: type[Options]) -> set[str]:

@@ -165,7 +165,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument(
         "--packing",
         nargs="+",
-        default=["grid_complex_spatial_differencing", "grid_ccsds"],
+        default=["grid_complex_spatial_differencing", "grid_ccsds", "grid_simple"],
     )
     parser.add_argument("--only", choices=["grib", "remote"])
     size = parser.parse_args(arguments)

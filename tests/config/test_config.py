@@ -9,8 +9,10 @@ import gridplume
 from gridplume import InputError
 from gridplume.config import load_config, read_toml
 from gridplume.config.toml import parse_assignments
+from gridplume.export import export
 from gridplume.pipeline import execute
 from gridplume.store import open_store
+from tests.builders.era5 import era5_datasets
 
 PROJECT = Path(__file__).parents[2]
 LEAST = {"met": "met.nc", "sources": "stacks.csv"}
@@ -164,3 +166,11 @@ def test_the_examples_run(name, tmp_path):
     summary = execute(config.model_copy(update={"cluster": None}))
     assert summary.plumes == {"points": 6 * 2 * 4}.get(name, 6 * 16 * 80)
     assert open_store(tmp_path / "o.zarr").effective_height.notnull().all()
+
+
+def test_datasets_where_paths_belong_are_told_the_way(tmp_path):
+    levels, single = era5_datasets(hours=1)
+    with pytest.raises(InputError, match=r"not several\. Join them with xr\.merge"):
+        load_config({"met": [levels, single], "sources": "stacks.csv"})
+    with pytest.raises(InputError, match=r"met: an export takes the met's paths.*name that\.$"):
+        export(tmp_path / "plumes.zarr", "netcdf", tmp_path / "plumes.nc", met=levels)

@@ -1,5 +1,6 @@
 """Sums, means and records of zeros, and what each message about them advises."""
 
+from contextlib import nullcontext
 from itertools import pairwise
 
 import numpy as np
@@ -142,7 +143,9 @@ class TestFewRecords:
             flux_of(paths)
         ends = np.r_[0, np.arange(1, 25)[kept]]
         means = [self.DAY[start:end].mean() for start, end in pairwise(ends)]
-        assert_allclose(flux_of(paths, sum_period="since 00 UTC"), means, rtol=1e-4)
+        told = pytest.warns(GridplumeWarning, match=f"mean over the last {ends[1]} hours")
+        with told if ends[1] > 6 else nullcontext():
+            assert_allclose(flux_of(paths, sum_period="since 00 UTC"), means, rtol=1e-4)
 
     def test_an_hour_is_never_assumed_in_silence(self, tmp_path):
         levels, single = (d.isel(valid_time=slice(8, 11)) for d in with_flux(-3600 * self.DAY))

@@ -50,6 +50,8 @@ def flux_faults(reader: "MetReader", leaves: Collection[str]) -> list[str]:
             faults.append(f"{sample.label} {cause}")
         elif sample.period and (doubt := _doubt_of_period(reader, sample)):
             warn(f"{sample.label} {doubt}")
+        elif caveat := reader.caveats.get(sample.name):
+            warn(f"{sample.label} {caveat}")
     return faults
 
 

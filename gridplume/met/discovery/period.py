@@ -1,11 +1,12 @@
 """The period that was asked for, and what the user should know about its times."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from gridplume.errors import InputError, warn
 from gridplume.met import timeline
+from gridplume.met.fields import ISOBARIC
 from gridplume.met.options import MetOptions
 from gridplume.met.timeline import HOUR, RecordSeries, as_seconds, as_times
 from gridplume.text import show_time
@@ -56,6 +57,39 @@ def report_cold_starts(seconds: np.ndarray, cold: np.ndarray, label: str) -> Non
             f"{label}: PBLH is zero everywhere (a cold start) at {when}, so those results are "
             "missing. Add an earlier run that overlaps it, or start later."
         )
+
+
+def stale_mean(series: RecordSeries, seconds: np.ndarray) -> str:
+    """A caveat if one of these times has the mean of far more than the step that leads to it."""
+    due = series.intervals()
+    for time, covered in series.long_means:
+        usual = due[max(int(np.searchsorted(series.seconds, time)) - 1, 0)]
+        if covered > 1.5 * usual and seconds[0] - usual < time < seconds[-1] + usual:
+            return (
+                f"at {show_time(np.datetime64(time, 's'))} is its mean over the last "
+                f"{covered / HOUR:g} hours, which may be far from its value then. If it is summed "
+                "through a forecast, add the step before, and leave that time out with start."
+            )
+    return ""
+
+
+def without_other_periods(
+    series: dict[str, RecordSeries], seconds: np.ndarray, names: Mapping[str, str], label: str
+) -> dict[str, RecordSeries]:
+    """A quantity that was downloaded only for earlier or later times is as good as absent."""
+
+    def lies_outside(found: RecordSeries) -> bool:
+        first, last = found.seconds[[0, -1]] + np.array([-0.5, 0.5]) * found.mean_over
+        return last < seconds[0] or first > seconds[-1]
+
+    gone = [name for name in series if name not in UNCHANGING and lies_outside(series[name])]
+    if gone:
+        bare = (name.removeprefix(ISOBARIC) for name in gone)
+        warn(
+            f"{label} has {', '.join(names.get(name, name) for name in bare)} only for other "
+            "times than the job's, which does without. Add the files, if you have them."
+        )
+    return {name: found for name, found in series.items() if name not in gone}
 
 
 def report_times(

@@ -12,6 +12,7 @@ from gridplume.io.containers import File, Source
 from gridplume.io.grib.headers import headers
 from gridplume.io.grib.library import library
 from gridplume.io.grib.values import Messages
+from gridplume.met.discovery.period import wanted_seconds
 from gridplume.met.formats.fluxes import NCEP
 from gridplume.met.formats.grib_parameters import (
     CODES,
@@ -22,7 +23,7 @@ from gridplume.met.formats.grib_parameters import (
     variable_of,
 )
 from gridplume.met.options import MetOptions
-from gridplume.met.timeline import as_times
+from gridplume.met.timeline import LONGEST_INTERPOLATION, as_times
 from gridplume.processes import map_in_processes
 from gridplume.text import first_few, show_time
 
@@ -110,11 +111,19 @@ def regroup(files: Sequence[File], options: MetOptions) -> list[Source]:
         moment: {key: np.concatenate(parts) for key, parts in found.items()}
         for moment, found in moments.items()
     }
-    choice = _choose_levels(merged.values(), indexes)
+    reach = LONGEST_INTERPOLATION if options.interpolate else 0
+    in_period = [found for moment, found in merged.items() if _is_wanted(moment, options, reach)]
+    has_profiles = any(kind for found in in_period for name, kind in found if name == "t")
+    choice = _choose_levels(in_period if has_profiles else merged.values(), indexes)
     if not choice.levels and all(kind for found in merged.values() for _, kind in found):
         raise lack
     periods = {key: seconds for index in indexes for key, seconds in index.periods.items()}
     return [_source(moment, merged[moment], choice, indexes, periods, options) for moment in merged]
+
+
+def _is_wanted(moment: Moment, options: MetOptions, reach: int = 0) -> bool:
+    first, last = wanted_seconds(options)
+    return first - reach <= moment.run + moment.step <= last + reach
 
 
 def _require_one_product(indexes: Sequence[FileIndex]) -> None:
@@ -232,7 +241,7 @@ def _source(
             short.setdefault(absent, []).append(name)
         else:
             places[name] = np.array([by_level[level] for level in choice.levels])
-    wanted = np.datetime64(options.start or "1700") <= time <= np.datetime64(options.end or "2260")
+    wanted = _is_wanted(moment, options)
     places = {name: rows.astype(np.int64) for name, rows in places.items()}
     holders = [rows[..., 0].ravel() for rows in places.values()]
     used = np.unique(np.concatenate(holders or [next(iter(variables.values()))[:1, 1].astype(int)]))
