@@ -23,6 +23,9 @@ class GribGrid(NamedTuple):
     projection: str | None = None
     # A Gaussian grid's number of rows between the equator and a pole.
     parallels: int = 0
+    # Whether the values run along columns, and whether every other run is reversed.
+    by_column: bool = False
+    alternating: bool = False
 
     @property
     def tolerance(self) -> float:
@@ -46,6 +49,13 @@ class GribGrid(NamedTuple):
 
 def describe_grid(key: Key) -> GribGrid:
     """A grid that cannot be used has only its kind."""
+    return _placed(key)._replace(
+        by_column=bool(key("jPointsAreConsecutive", int, 0)),
+        alternating=bool(key("alternativeRowScanning", int, 0)),
+    )
+
+
+def _placed(key: Key) -> GribGrid:
     kind = key("gridType", str)
     if kind == _NCEP_ROTATED:
         return _ncep_rotated(key)

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 from gridplume.errors import InputError
 from gridplume.io.containers import File
 from gridplume.io.grib.library import Key, keys_of, library, unlogged
-from gridplume.io.grib.sections import fields_of, join, read_at
+from gridplume.io.grib.sections import NO_BITMAP, NO_DATA, fields_of, join, read_at
 from gridplume.io.sniffing import corrupt
 
 # GRIB 2's discipline, category and number. GRIB 1's table and number are given as ECMWF writes them
@@ -23,7 +23,6 @@ _LEVEL_TYPES = {1: 1, 100: 100, 105: 103, 109: 105}
 _UNCERTAIN_TEMPLATES, _UNCERTAIN_TYPES = (5, 6, 7, 9, 10), ("es", "ea", "ef", "ep")
 # Those that numpy holds in nanoseconds.
 _YEARS = range(1678, 2262)
-_NO_BITMAP, _EMPTY_DATA = b"\0\0\0\6\6\xff", b"\0\0\0\5\7"
 
 
 class Header(NamedTuple):
@@ -110,7 +109,7 @@ def _glance(stream: BinaryIO, offset: int, length: int) -> Iterator[_Glance]:
             value / 10**scale if scale < 128 else value * 10 ** (scale - 128) if scale < 140 else 0
         )
         rest = b"".join([*before, product[:9], product[11:23], product[28:]])
-        message = partial(join, start, *parts, _NO_BITMAP, _EMPTY_DATA)
+        message = partial(join, start, *parts, NO_BITMAP, NO_DATA)
         yield _Glance((start[6], product[9], product[10]), level, rest, message)
 
 

@@ -4,14 +4,19 @@ import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
+# Sections 6 and 7 with nothing in them.
+NO_BITMAP, NO_DATA = b"\0\0\0\6\6\xff", b"\0\0\0\5\7"
+
 
 def fields_of(stream: BinaryIO, offset: int, length: int) -> Iterator[dict[int, tuple[int, int]]]:
     """Where the sections of each field of a GRIB 2 message lie. NCEP puts u and v in one."""
-    sections, place, bitmap = {}, offset + 16, None
+    sections: dict[int, tuple[int, int]] = {}
+    place, bitmap = offset + 16, None
     while place < offset + length - 4:
         stream.seek(place)
         size, number, flag = struct.unpack(">IBB", stream.read(6))
-        if not (1 <= number <= 7 and 5 <= size <= offset + length - 4 - place):
+        fits = 1 <= number <= 7 and 5 <= size <= offset + length - 4 - place
+        if not fits or (number == 7 and not sections.keys() >= {1, 3, 4, 5, 6}):
             raise ValueError(f"the GRIB message at byte {offset:,} is damaged")
         sections[number] = (place, size)
         if number == 6 and flag == 0:

@@ -1,5 +1,6 @@
 """The values of GRIB fields, as the variables of a container."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -7,39 +8,51 @@ from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from gridplume.io.containers import Container, File, Variable
 from gridplume.io.grib.library import keys_of
-from gridplume.io.grib.sections import fields_of, join, read_at
+from gridplume.io.grib.sections import NO_BITMAP, fields_of, join, read_at
 from gridplume.io.sniffing import corrupt
 
-# The local section and the product's have no bearing on the values, but take ecCodes most of its
-# time in opening a message.
-_DESCRIPTIVE_SECTIONS = (2, 4)
+# Simple, complex (with and without differencing) and CCSDS packing, which need no grid to unpack.
+_SELF_CONTAINED_PACKINGS = (0, 2, 3, 42)
 
 
-def decode(stream: BinaryIO, offset: int, length: int, number: int, label: str) -> np.ndarray:
+class Scan(NamedTuple):
+    """The order in which a message's values fill its rows and columns."""
+
+    shape: tuple[int, int]
+    by_column: bool = False
+    alternating: bool = False
+
+
+def decode(
+    stream: BinaryIO, offset: int, length: int, number: int, scan: Scan, label: str
+) -> np.ndarray:
     """One field as (row, column), in the order in which its first row and column were scanned."""
-    start = read_at(stream, offset, 8)
-    if start[7] == 2:
-        sections = list(fields_of(stream, offset, length))[number]
-        spans = (span for section, span in sections.items() if section not in _DESCRIPTIVE_SECTIONS)
-        message = join(start, *(read_at(stream, *span) for span in spans))
-    else:
-        message = read_at(stream, offset, length)
-    with keys_of(message, label) as key:
-        values, rows, columns = key("values", None), key("Nj"), key("Ni")
-        by_column = key("jPointsAreConsecutive", int, 0)
-        alternating = key("alternativeRowScanning", int, 0)
-    if values.size != rows * columns:
+    with keys_of(_bare_message(stream, offset, length, number), label) as key:
+        values = key("values", None)
+    if values.size != math.prod(scan.shape):
         raise corrupt(label, f"the GRIB message at byte {offset:,} does not fill its grid")
-    values = values.reshape((columns, rows) if by_column else (rows, columns))
-    if alternating:
+    values = values.reshape(scan.shape[::-1] if scan.by_column else scan.shape)
+    if scan.alternating:
         values[1::2] = values[1::2, ::-1].copy()
-    return values.T if by_column else values
+    return values.T if scan.by_column else values
+
+
+def _bare_message(stream: BinaryIO, offset: int, length: int, number: int) -> bytes:
+    """Only what the values depend on. ecCodes takes four times as long to open all of it."""
+    start = read_at(stream, offset, 8)
+    if start[7] == 1:
+        return read_at(stream, offset, length)
+    spans = list(fields_of(stream, offset, length))[number]
+    identity, grid, packing, bitmap, data = (read_at(stream, *spans[n]) for n in (1, 3, 5, 6, 7))
+    if bitmap == NO_BITMAP and int.from_bytes(packing[9:11]) in _SELF_CONTAINED_PACKINGS:
+        grid = b""
+    return join(start, identity, grid, packing, bitmap, data)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +60,7 @@ class Messages:
     """Fields of one time of one forecast, from any files, as the variables of one container."""
 
     files: tuple[File, ...]
-    shape: tuple[int, int]
+    scan: Scan
     # For each variable: ([level,] file, offset, length, field). A length of 0 stands for zeros.
     places: Mapping[str, np.ndarray]
     variable_attrs: Mapping[str, Mapping[str, Any]]
@@ -78,7 +91,7 @@ class GribContainer(Container):
         self.messages, self.label, self.attrs = messages, messages.label, messages.attrs
         self.names = [*messages.places, *messages.axes]
         levels = max((len(p) for p in messages.places.values() if p.ndim == 2), default=0)
-        self.sizes = dict(zip(("level", "y", "x"), (levels, *messages.shape), strict=True))
+        self.sizes = dict(zip(("level", "y", "x"), (levels, *messages.scan.shape), strict=True))
 
     def __getitem__(self, name: str) -> Variable:
         dims = (
@@ -96,8 +109,9 @@ class GribContainer(Container):
             (slice(None),) * len(self[name].dims) if index is Ellipsis else index
         )
         places = self.messages.places[name][tuple(levels)]
-        pick = _picker(self.messages.shape, rows, columns)
-        plane = np.broadcast_to(0, self.messages.shape)[rows, columns].shape
+        scan = self.messages.scan
+        pick = _picker(scan.shape, rows, columns)
+        plane = np.broadcast_to(0, scan.shape)[rows, columns].shape
         values = np.zeros((*places.shape[:-1], *plane), np.float32)
         fields = zip(places.reshape(-1, 4).tolist(), values.reshape(-1, *plane), strict=True)
         for holder, own in groupby(fields, lambda field: field[0][0]):
@@ -105,7 +119,7 @@ class GribContainer(Container):
             with file.local_path().open("rb") as stream:
                 for (_, offset, length, number), into in own:
                     if length:
-                        into[...] = pick(decode(stream, offset, length, number, file.label))
+                        into[...] = pick(decode(stream, offset, length, number, scan, file.label))
         return values
 
 

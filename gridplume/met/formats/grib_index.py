@@ -11,7 +11,7 @@ from gridplume.geo.grib_grids import GribGrid, describe_grid
 from gridplume.io.containers import File, Source
 from gridplume.io.grib.headers import headers
 from gridplume.io.grib.library import library
-from gridplume.io.grib.values import Messages
+from gridplume.io.grib.values import Messages, Scan
 from gridplume.met.discovery.period import wanted_seconds
 from gridplume.met.formats.fluxes import NCEP
 from gridplume.met.formats.grib_parameters import (
@@ -256,9 +256,8 @@ def _source(
     }
     layered = choice.kind == PRESSURE and any(rows.ndim == 2 for rows in places.values())
     axes = {"pres": np.array(choice.levels)} if layered else {}
-    return Messages(
-        tuple(indexes[n].file for n in used), moment.grid.shape, places, _ATTRS, axes, attrs
-    )
+    scan = Scan(moment.grid.shape, moment.grid.by_column, moment.grid.alternating)
+    return Messages(tuple(indexes[n].file for n in used), scan, places, _ATTRS, axes, attrs)
 
 
 def _lacks_levels(

@@ -483,6 +483,9 @@ def test_bad_input_names_the_file_the_cause_and_the_remedy(tmp_path, hour, capfd
     assert "truncated" in told(hour, cut=-30)
     if hasattr(eccodes, "codes_context_set_logging"):  # An older one cannot be kept from printing.
         assert not capfd.readouterr().err
+    whole = message(900, **wmo(0, 3, 18))
+    short = whole[16:].replace(b"\0\0\0\6\6\xff", b"")  # It has lost its bitmap's section.
+    assert "corrupt" in told(hour, [whole[:8], struct.pack(">Q", len(short) + 16), short])
     no_level = {key: each for key, each in hour.items() if key != ("u", 950)}
     assert "no u on 950 hPa at 2020-07-01 00:00. Download" in told(no_level)
     coarse = message(900, edition=1, shortName="blh", grid=lat_lon((3, 3)))
