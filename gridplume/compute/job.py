@@ -19,7 +19,7 @@ from gridplume.variables import Variable
 
 _ALL = slice(None)
 _SPARE_LEVELS = 1
-# In met of this many levels, the lowest third reach some 3 km, which is enough for most plumes.
+# In met of this many levels, the first block tries the lowest third, which most plumes stay in.
 _MANY_LEVELS = 48
 
 
@@ -80,9 +80,7 @@ class Job:
         return static_coords(self.sources, self.grid, self.mode == "points") | self.recipe.coords()
 
     def share_of_cells(self) -> float:
-        """The most of the met's cells that a block asks for."""
-        if self.mode != "points":
-            return 1
+        """In points mode, the most of the met's cells that a block asks for."""
         return min(1, SPARSE * self.sources.sizes["source"] / math.prod(self.grid.shape))
 
     def compile(self) -> None:

@@ -12,7 +12,7 @@ import xarray as xr
 from gridplume.config.options import Config, InMemory
 from gridplume.config.toml import read_toml
 from gridplume.errors import InputError
-from gridplume.met.options import SEVERAL_DATASETS
+from gridplume.met.options import refuse_several_datasets
 from gridplume.options import Options
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -132,17 +132,12 @@ def _normalise(layer: Mapping[str, Any], model: type[Options], folder: Path) -> 
 
 
 def _spell_out(settings: dict[str, Any]) -> None:
+    refuse_several_datasets(settings.get("met"))
     for name, key in _SHORTHANDS.items():
         if name in settings and not isinstance(given := settings[name], dict):
             if not isinstance(given, (str, os.PathLike, list, tuple, *_IN_MEMORY[name])):
                 kinds = " or a ".join(kind.__name__ for kind in _IN_MEMORY[name])
                 raise InputError(f"'{name}' takes a path or a {kinds}, not {type(given).__name__}.")
-            if (
-                name == "met"
-                and isinstance(given, list | tuple)
-                and any(isinstance(each, xr.Dataset) for each in given)
-            ):
-                raise InputError(SEVERAL_DATASETS)
             settings[name] = {key: given}
     for key, name in _LIFTED.items():
         if key in settings:

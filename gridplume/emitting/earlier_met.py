@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -39,16 +40,17 @@ def open_whole_period(run: Run, config: EmitConfig) -> None:
 
 def require_earlier_met(export: Export, runs: Iterable[Run]) -> None:
     """Files that stay as they are need none."""
-    for run in runs:
-        is_absent = ~np.isin(run.times, run.met.times)
-        for output in export.outputs_to_write() if is_absent.any() else ():
-            for record in dict.fromkeys(hour.record for hour in output.hours):
-                if is_absent[record] and _has_plumes(run, record):
-                    raise InputError(
-                        f"{output.path} is to be written again, which needs the met of "
-                        f"{show_time(run.times[record])}, and that is no longer where the store "
-                        "says. Give --met the weather from then on, as well as the later times."
-                    )
+    short = [(run, gone) for run in runs if (gone := ~np.isin(run.times, run.met.times)).any()]
+    if not short:
+        return
+    for (run, gone), output in product(short, export.outputs_to_write()):
+        for record in dict.fromkeys(hour.record for hour in output.hours):
+            if gone[record] and _has_plumes(run, record):
+                raise InputError(
+                    f"{output.path} is to be written again, which needs the met of "
+                    f"{show_time(run.times[record])}, and that is no longer where the store "
+                    "says. Give --met the weather from then on, as well as the later times."
+                )
 
 
 def _has_plumes(run: Run, record: int) -> bool:

@@ -150,7 +150,10 @@ class Export:
         outputs = self.writer.outputs
         if self.options.levels == "auto":
             return list(outputs)
-        return [outputs[task] for task in self.share if not self._is_done(outputs[task])]
+        return [outputs[task] for task in self._tasks_left()]
+
+    def _tasks_left(self) -> list[int]:
+        return [task for task in self.share if not self._is_done(self.writer.outputs[task])]
 
     def claim(self) -> None:
         """Mark the files that are to be replaced, so that a resumed export does not keep them."""
@@ -164,7 +167,7 @@ class Export:
             hours = dict.fromkeys(hour for output in writer.outputs for hour in output.hours)
             writer.layers.trim(writer.plumes, hours)
         notes = self._check_notes()
-        tasks = [task for task in self.share if not self._is_done(writer.outputs[task])]
+        tasks = self._tasks_left()
         own = [self._paths[task] for task in self.share]
         with self.files:
             self.files.make_folder(self._paths[0])

@@ -22,7 +22,7 @@ from gridplume.met.fields import FIELDS
 from gridplume.met.formats import GENERAL, level_order
 from gridplume.met.missing import missing_error
 from gridplume.met.opening import open_reader, open_sources
-from gridplume.met.options import SEVERAL_DATASETS, MetKeywords, MetOptions
+from gridplume.met.options import MetKeywords, MetOptions, refuse_several_datasets
 from gridplume.met.reader import ALL, MetReader
 
 # Values in one profile field of a dask block: 32 MB.
@@ -73,8 +73,7 @@ def open_met(
         raise InputError(f"met must be paths or an xarray Dataset, not {type(met).__name__}.")
     else:
         paths = [met] if isinstance(met, str | os.PathLike) else list(() if met is None else met)
-        if any(isinstance(path, xr.Dataset) for path in paths):
-            raise InputError(SEVERAL_DATASETS)
+        refuse_several_datasets(paths)
         settings = MetOptions.parse({**options, **({"paths": paths} if paths else {})}, "met")
         reader = open_reader(settings)
     offered = reader.fields if wanted is None else reader.plan.known.intersection(wanted)

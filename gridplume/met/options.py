@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypedDict
 
+import xarray as xr
 from pydantic import (
     BeforeValidator,
     Field,
@@ -18,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from gridplume.errors import InputError
 from gridplume.io.urls import Url
 from gridplume.met.fields import AXES, QUANTITIES
 from gridplume.options import Options, paths_as_list, suggest
@@ -33,10 +35,6 @@ MetPaths = list[_MetPath]
 PERIODS = (
     'a number of hours, "since 00 UTC" (as in ERA5-Land), "restarts every 6 hours", '
     '"since forecast start", or since a time, as in "since 2024-06-01T12:00"'
-)
-SEVERAL_DATASETS = (
-    "met must be paths or one Dataset, not several. Join them with xr.merge or xr.concat, having "
-    "renamed ERA5's single-level z to surface_geopotential."
 )
 _RUNNING = re.compile(r"since (00 UTC|forecast start)|restarts every (2|3|4|6|8|12|24) hours")
 Estimable = Literal["mixing_height", "friction_velocity", "sensible_heat_flux"]
@@ -183,6 +181,15 @@ class MetKeywords(TypedDict, total=False):
     estimate: Sequence[Estimable] | Estimable
     sum_period: float | str | None
     heat_flux_positive: Literal["up", "down"] | None
+
+
+def refuse_several_datasets(given: object) -> None:
+    """A list holds paths. Only a Dataset that stands alone is taken as the met."""
+    if isinstance(given, list | tuple) and any(isinstance(each, xr.Dataset) for each in given):
+        raise InputError(
+            "met must be paths or one Dataset, not several. Join them with xr.merge or "
+            "xr.concat, having renamed ERA5's single-level z to surface_geopotential."
+        )
 
 
 def _constant(field: str, given: Any) -> tuple[str, float]:

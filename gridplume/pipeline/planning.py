@@ -110,7 +110,7 @@ def plan_new(config: Config, reader: MetReader, sources: xr.Dataset, job: Job) -
         result_bytes=hourly_result_bytes(job) * alive // count,
         memory=config.memory,
         zarr_format=config.store.zarr_format,
-        met_share=job.share_of_cells() if reader.picks_cells else 1,
+        met_share=job.share_of_cells() if job.mode == "points" and reader.picks_cells else 1,
         times_per_record=reader.times_per_record,
     )
     if alive < count:

@@ -44,7 +44,7 @@ def decode(
 
 
 def _bare_message(stream: BinaryIO, offset: int, length: int, number: int) -> bytes:
-    """Only what the values depend on. ecCodes takes four times as long to open all of it."""
+    """Only what the values depend on. ecCodes takes three times as long to open all of it."""
     start = read_at(stream, offset, 8)
     if start[7] == 1:
         return read_at(stream, offset, length)
