@@ -29,6 +29,8 @@ from scripts.benchmark.workload import CLASSES, seconds_of, timed_run
 from tests.builders import archive, era5
 
 DELAY = 0.05
+# Simple packing in GRIB 1, as ERA5's pressure and single levels come.
+EDITION_1 = "grib1"
 # Decodes every message of every file, on as many cores as the run has.
 _DECODE = """
 import multiprocessing, sys, eccodes
@@ -59,10 +61,11 @@ def write_grib(folder: Path, size: argparse.Namespace, packing: str) -> list[Pat
             fields.append(
                 (values, {"typeOfLevel": "isobaricInhPa", "level": level, "shortName": name})
             )
+    edition, packing = (1, "grid_simple") if packing == EDITION_1 else (2, packing)
     handles = []
     for values, keys in fields:
         noisy = values + (1e-4 * np.abs(values).mean() + 0.1) * random.random(shape)
-        made = grib.message(noisy, grid=grib.lat_lon(shape, 0.05), **keys)
+        made = grib.message(noisy, edition=edition, grid=grib.lat_lon(shape, 0.05), **keys)
         handles.append(eccodes.codes_new_from_message(made))
         eccodes.codes_set(handles[-1], "setBitsPerValue", 16)
         eccodes.codes_set(handles[-1], "packingType", packing)
@@ -165,7 +168,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument(
         "--packing",
         nargs="+",
-        default=["grid_complex_spatial_differencing", "grid_ccsds", "grid_simple"],
+        default=["grid_complex_spatial_differencing", "grid_ccsds", "grid_simple", EDITION_1],
     )
     parser.add_argument("--only", choices=["grib", "remote"])
     size = parser.parse_args(arguments)

@@ -1,12 +1,10 @@
 """The values of GRIB fields, as the variables of a container."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from itertools import groupby
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -14,11 +12,8 @@ import numpy as np
 
 from gridplume.io.containers import Container, File, Variable
 from gridplume.io.grib.library import keys_of
-from gridplume.io.grib.sections import NO_BITMAP, fields_of, join, read_at
+from gridplume.io.grib.trimming import Choose, trimmed
 from gridplume.io.sniffing import corrupt
-
-# Simple, complex (with and without differencing) and CCSDS packing, which need no grid to unpack.
-_SELF_CONTAINED_PACKINGS = (0, 2, 3, 42)
 
 
 class Scan(NamedTuple):
@@ -28,31 +23,26 @@ class Scan(NamedTuple):
     by_column: bool = False
     alternating: bool = False
 
+    def arrange(self, values: np.ndarray) -> np.ndarray:
+        """As (row, column), in the order in which the first row and column were scanned."""
+        values = values.reshape(self.shape[::-1] if self.by_column else self.shape)
+        if self.alternating:
+            values = values.copy()
+            values[1::2] = values[1::2, ::-1]
+        return values.T if self.by_column else values
+
 
 def decode(
-    stream: BinaryIO, offset: int, length: int, number: int, scan: Scan, label: str
+    stream: BinaryIO, place: tuple[int, int, int], cells: int, choose: Choose, label: str
 ) -> np.ndarray:
-    """One field as (row, column), in the order in which its first row and column were scanned."""
-    with keys_of(_bare_message(stream, offset, length, number), label) as key:
+    """The chosen values of the field at a message's offset, length and field number."""
+    message, shape = trimmed(stream, place, cells, choose)
+    with keys_of(message, label) as key:
+        # First, since a damaged count may ask for more memory than there is.
+        if key("getNumberOfValues") != (cells if shape is None else math.prod(shape)):
+            raise corrupt(label, f"the GRIB message at byte {place[0]:,} does not fit its grid")
         values = key("values", None)
-    if values.size != math.prod(scan.shape):
-        raise corrupt(label, f"the GRIB message at byte {offset:,} does not fill its grid")
-    values = values.reshape(scan.shape[::-1] if scan.by_column else scan.shape)
-    if scan.alternating:
-        values[1::2] = values[1::2, ::-1].copy()
-    return values.T if scan.by_column else values
-
-
-def _bare_message(stream: BinaryIO, offset: int, length: int, number: int) -> bytes:
-    """Only what the values depend on. ecCodes takes three times as long to open all of it."""
-    start = read_at(stream, offset, 8)
-    if start[7] == 1:
-        return read_at(stream, offset, length)
-    spans = list(fields_of(stream, offset, length))[number]
-    identity, grid, packing, bitmap, data = (read_at(stream, *spans[n]) for n in (1, 3, 5, 6, 7))
-    if bitmap == NO_BITMAP and int.from_bytes(packing[9:11]) in _SELF_CONTAINED_PACKINGS:
-        grid = b""
-    return join(start, identity, grid, packing, bitmap, data)
+    return choose(values) if shape is None else values.reshape(shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,21 +100,25 @@ class GribContainer(Container):
         )
         places = self.messages.places[name][tuple(levels)]
         scan = self.messages.scan
-        pick = _picker(scan.shape, rows, columns)
+        cells, choose = math.prod(scan.shape), _chooser(scan, rows, columns)
         plane = np.broadcast_to(0, scan.shape)[rows, columns].shape
         values = np.zeros((*places.shape[:-1], *plane), np.float32)
-        fields = zip(places.reshape(-1, 4).tolist(), values.reshape(-1, *plane), strict=True)
+        listed = places.reshape(-1, 4).tolist()
+        fields = zip(listed, values.reshape(len(listed), *plane), strict=True)
         for holder, own in groupby(fields, lambda field: field[0][0]):
             file = self.messages.files[holder]
             with file.local_path().open("rb") as stream:
                 for (_, offset, length, number), into in own:
                     if length:
-                        into[...] = pick(decode(stream, offset, length, number, scan, file.label))
+                        into[...] = decode(
+                            stream, (offset, length, number), cells, choose, file.label
+                        )
         return values
 
 
-def _picker(shape: tuple[int, int], rows: Any, columns: Any) -> Callable[[np.ndarray], np.ndarray]:
-    """Single cells are taken several times faster by their place in the flattened field."""
+def _chooser(scan: Scan, rows: Any, columns: Any) -> Choose:
     if not isinstance(rows, np.ndarray):
-        return itemgetter((rows, columns))
-    return partial(np.take, indices=np.ravel_multi_index((rows, columns), shape))
+        return lambda values: scan.arrange(values)[rows, columns]
+    # Single cells are taken faster by their place in the flattened field.
+    places = np.ravel_multi_index((rows, columns), scan.shape)
+    return lambda values: scan.arrange(values).take(places)

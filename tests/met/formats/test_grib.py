@@ -364,12 +364,12 @@ def test_every_packing_gives_the_values_that_went_in(tmp_path, packing, gaps):
 
 @pytest.fixture
 def decoded(monkeypatch):
-    """The file and the offset of each message that is decoded."""
+    """The file and the place of each message that is decoded."""
     places, decode = [], grib_values.decode
 
-    def noting(stream, offset, *others):
-        places.append((stream.name, offset))
-        return decode(stream, offset, *others)
+    def noting(stream, place, *others):
+        places.append((stream.name, place))
+        return decode(stream, place, *others)
 
     monkeypatch.setattr(grib_values, "decode", noting)
     return places
