@@ -77,7 +77,8 @@ def by_day(hours: list[Hour]) -> list[list[Hour]]:
             if after.time - before.time != HOUR:
                 raise InputError(
                     f"The store has no records between {before.text()} and {after.text()}, and a "
-                    "model needs every hour. Run again with that met, or export the two parts "
+                    "model needs every hour. Run again with that met, or with --interpolate where "
+                    "a forecast's steps lengthen. Or export the unbroken parts, split here "
                     f"with --end {before.text()} and --start {after.text()}, each to its own --out."
                 )
     for earlier, later in pairwise(days):

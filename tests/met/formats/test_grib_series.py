@@ -88,3 +88,17 @@ def test_a_store_never_mixes_estimates_with_the_models_own(tmp_path):
     gridplume.run(job, met=later, overwrite=True)
     with pytest.raises(InputError, match="mixing_height was the met's own, and is now estimated"):
         gridplume.run(job, met=download(tmp_path / "c", [2], no_blh), append=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*hours apart")
+def test_a_forecast_whose_steps_lengthen_is_emitted_as_its_refusal_says(tmp_path):
+    for step in (0, 1, 2, 3, 6, 9):
+        write(tmp_path / f"met/f{step}", era5_messages(step=step))
+    job = {"sources": STACKS.assign(**{"SO2 [kg/h]": 36}), "to": "hemco", "out": tmp_path / "out"}
+    with pytest.raises(InputError, match="--interpolate where a forecast's steps lengthen"):
+        gridplume.emit(met=tmp_path / "met", **job)
+    gridplume.emit(met={"paths": tmp_path / "met", "interpolate": True}, **job)
+    with xr.open_dataset(tmp_path / "out/gridplume_20200701.nc") as file:
+        south, north = np.sin(np.radians([47.375, 47.625]))
+        area = 6_371_000**2 * np.radians(0.25) * (north - south)
+        assert_allclose(file.SO2.sum(["lev", "lat", "lon"]) * area * 3600, [36] * 10, rtol=1e-4)
