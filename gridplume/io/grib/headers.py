@@ -10,7 +10,14 @@ from typing import Any, BinaryIO, NamedTuple
 from gridplume.errors import InputError
 from gridplume.io.containers import File
 from gridplume.io.grib.library import Key, keys_of, library, unlogged
-from gridplume.io.grib.sections import NO_BITMAP, NO_DATA, fields_of, join, read_at
+from gridplume.io.grib.sections import (
+    NO_BITMAP,
+    NO_DATA,
+    description_length,
+    fields_of,
+    join,
+    read_at,
+)
 from gridplume.io.sniffing import corrupt
 
 # GRIB 2's discipline, category and number. GRIB 1's table and number are given as ECMWF writes them
@@ -94,11 +101,9 @@ class _Glance(NamedTuple):
 def _glance(stream: BinaryIO, offset: int, length: int) -> Iterator[_Glance]:
     start = read_at(stream, offset, 20)
     if start[7] == 1:
-        size = int.from_bytes(start[8:11])
-        size += int.from_bytes(read_at(stream, offset + 8 + size, 3)) if start[15] & 128 else 0
         code = (LOCAL, start[11] if start[11] >= 128 else 2, start[16])
         level = int.from_bytes(start[18:20]) * (100 if start[17] == 100 else 1)
-        rest = start[8:18] + read_at(stream, offset + 20, size - 12)
+        rest = start[8:18] + read_at(stream, offset + 20, description_length(stream, offset) - 20)
         yield _Glance(code, level, rest, partial(read_at, stream, offset, length))
         return
     for sections in list(fields_of(stream, offset, length)):

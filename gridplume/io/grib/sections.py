@@ -1,4 +1,4 @@
-"""The numbered sections of a GRIB 2 message: finding them, and joining some into a new one."""
+"""The sections of a GRIB message: finding them, and joining some of GRIB 2's into a new one."""
 
 import struct
 from collections.abc import Iterator
@@ -26,6 +26,13 @@ def fields_of(stream: BinaryIO, offset: int, length: int) -> Iterator[dict[int, 
         elif number == 7:
             yield dict(sorted(sections.items()))
         place += size
+
+
+def description_length(stream: BinaryIO, offset: int) -> int:
+    """The bytes of a GRIB 1 message before its bitmap or data: its start, product and any grid."""
+    start = read_at(stream, offset, 16)
+    length, has_grid = 8 + int.from_bytes(start[8:11]), start[15] & 128
+    return length + (int.from_bytes(read_at(stream, offset + length, 3)) if has_grid else 0)
 
 
 def read_at(stream: BinaryIO, offset: int, length: int) -> bytes:

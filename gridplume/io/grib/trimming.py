@@ -1,6 +1,6 @@
 """Cut a message down to what its wanted values depend on, before ecCodes opens it.
 
-ecCodes takes three times as long to open a whole GRIB 2 message, and it unpacks every value to give
+ecCodes takes several times as long to open a whole GRIB 2 message, and unpacks every value to give
 any. Simple packing in whole bytes, which is ERA5's, lets the wanted cells be taken out beforehand.
 """
 
@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from gridplume.io.grib.sections import NO_BITMAP, fields_of, join, read_at
+from gridplume.io.grib.sections import NO_BITMAP, description_length, fields_of, join, read_at
 
 # From all of a field's values, packed or not, to the wanted ones.
 Choose = Callable[[np.ndarray], np.ndarray]
@@ -31,7 +31,8 @@ def trimmed(stream: BinaryIO, place: tuple[int, int, int], cells: int, choose: C
     offset, length, number = place
     start = read_at(stream, offset, 8)
     if start[7] == 1:
-        return _edition_1(read_at(stream, offset, length), cells, choose)
+        at = description_length(stream, offset)
+        return _edition_1(read_at(stream, offset, length), at, cells, choose)
     spans = list(fields_of(stream, offset, length))[number]
     identity, grid, packing, bitmap, data = (read_at(stream, *spans[n]) for n in (1, 3, 5, 6, 7))
     template = int.from_bytes(packing[9:11])
@@ -46,10 +47,9 @@ def trimmed(stream: BinaryIO, place: tuple[int, int, int], cells: int, choose: C
     return Trimmed(join(start, identity, packing, bitmap, data), shape)
 
 
-def _edition_1(message: bytes, cells: int, choose: Choose) -> Trimmed:
-    has_grid, has_bitmap = message[15] & 128, message[15] & 64
-    at = 8 + int.from_bytes(message[8:11])
-    at += int.from_bytes(message[at : at + 3]) if has_grid else 0
+def _edition_1(message: bytes, at: int, cells: int, choose: Choose) -> Trimmed:
+    """`at` is where its bitmap or data begin."""
+    has_bitmap = message[15] & 64
     head, packed = message[at : at + 11], memoryview(message)[at + 11 : -4]
     if has_bitmap or len(message) >= _LARGE_GRIB_1 or int.from_bytes(head[:3]) != 11 + len(packed):
         return Trimmed(message)
