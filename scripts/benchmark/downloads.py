@@ -125,6 +125,7 @@ def grib_runs(folder: Path, size: argparse.Namespace) -> None:
     for packing in size.packing:
         files = write_grib(folder / packing, size, packing)
         job = {"met": files[0].parent, "sources": stacks, "out": folder / "run.zarr"}
+        job["mode"] = size.mode
         runs, floors = [], []
         for _ in range(size.repeats):
             os.sync()
@@ -170,6 +171,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         nargs="+",
         default=["grid_complex_spatial_differencing", "grid_ccsds", "grid_simple", EDITION_1],
     )
+    parser.add_argument("--mode", choices=["points", "grid"], default="points", help="for GRIB")
     parser.add_argument("--only", choices=["grib", "remote"])
     size = parser.parse_args(arguments)
     print(
