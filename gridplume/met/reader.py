@@ -347,7 +347,7 @@ class MetReader:
         levels = self.n_levels if levels is None else max(1, min(levels, self.n_levels))
         depth = levels + max(map(self.plan.reach, fields), default=0)
         region = self.region(rows, columns, min(depth, self.n_levels))._replace(cells=cells)
-        gather = self._gather_above_ground if COLUMN in self.plan.known else self.gather
+        gather = self._gather_with_column if COLUMN in self.plan.known else self.gather
         values = gather(times, self.plan.leaves(fields), region)
         arrays = {}
         for name in fields:
@@ -363,17 +363,26 @@ class MetReader:
             arrays[name] = array if vertical else array[:, 0]
         return arrays
 
+    def _gather_with_column(self, times: slice, names: list[str], region: Region) -> dict[str, Any]:
+        """On pressure levels: with a column that makes no more layers than are wanted."""
+        layers = max(region.levels or 0, 3)
+        values = self._gather_above_ground(times, names, region, layers)
+        if {*self.plan.leaves([COLUMN])} <= {*names}:
+            with np.errstate(all="ignore"):
+                values[COLUMN] = replace(self.plan.evaluate(COLUMN, values), layers=layers)
+        return values
+
     def _gather_above_ground(
-        self, times: slice, names: list[str], region: Region
+        self, times: slice, names: list[str], region: Region, layers: int
     ) -> dict[str, Any]:
-        """On pressure levels, the lowest layers lie as many levels up as the ground has buried."""
-        whole, layers = region._replace(levels=self.n_levels), max(region.levels or 0, 3)
+        """The lowest layers lie as many pressure levels up as the ground has buried."""
+        whole = region._replace(levels=self.n_levels)
         needs = {PS, *self.plan.leaves([COLUMN])}
         if layers + 2 >= self.n_levels or self.is_costly or not needs <= {*names}:
             return self.gather(times, names, whole)
         ground = self.gather(times, [PS, LEVEL_P], whole)
         buried = int((ground[LEVEL_P] > 0.99 * ground[PS].min()).sum(axis=1).max())
-        if (depth := buried + layers + 1) < self.n_levels and np.isfinite(ground[PS]).all():
+        if (depth := buried + layers) < self.n_levels and np.isfinite(ground[PS]).all():
             others = [name for name in names if name != PS]
             values = self.gather(times, others, region._replace(levels=depth)) | {PS: ground[PS]}
             with np.errstate(all="ignore"):

@@ -108,8 +108,13 @@ def interfaces_from_tops(tops: Array) -> Array:
 
 
 def interfaces_from_centres(height: Array) -> Array:
-    inner = midway(height)
-    return _from_ground(stack(inner, 2 * height[:, -1:] - inner[:, -1:]))
+    times, count, *plane = height.shape
+    interfaces = np.empty((times, count + 1, *plane), height.dtype)
+    inner = np.add(height[:, 1:], height[:, :-1], out=interfaces[:, 1:-1])
+    inner *= 0.5
+    interfaces[:, 0] = 0
+    interfaces[:, -1] = 2 * height[:, -1] - interfaces[:, -2]
+    return interfaces
 
 
 def above_lowest(altitude: Array) -> Array:

@@ -4,7 +4,7 @@ Each column starts at 10 m, from the 2 m and 10 m values, and goes on with the l
 ground. It keeps its number of layers by dividing its top interval, which changes no profile.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,58 +24,64 @@ class IsobaricColumn:
 
     heights: Array
     skipped: Array
+    # How many of the lowest layers are made. None: all.
+    layers: int | None = None
+    _starts: dict[tuple[int, ...], Array] = field(default_factory=dict, init=False)
 
     def lowest(self, values: Array) -> Array:
         """At the first level above the ground."""
-        index = np.minimum(self.skipped, self.heights.shape[1] - 1)
-        return np.take_along_axis(np.broadcast_to(values, self._shape(values)), index, axis=1)
-
-    def _shape(self, *others: Array) -> tuple[int, ...]:
-        return np.broadcast_shapes(self.heights.shape, *(other.shape for other in others))
+        return self._above_ground(self._at_each_level(values), 0, self.heights.shape[1] - 1)
 
     def arrange(self, values: Array, anchor: Array) -> Array:
         """The anchor, then the levels above the ground."""
-        shape = self._shape(values, anchor)
-        column = self
-        if shape != self.heights.shape:  # The heights are the same in every cell or hour.
-            skipped = np.broadcast_to(self.skipped, (shape[0], 1, *shape[2:]))
-            column = IsobaricColumn(np.broadcast_to(self.heights, shape), skipped)
-        stacked = np.empty((shape[0], shape[1] + 1, *shape[2:]), np.result_type(values, anchor))
-        stacked[:, :1], stacked[:, 1:] = anchor, values
-        places, shares = column._recipe
-        stacked.ravel()[places[:, :1]] = anchor
-        arranged = stacked.take(places)
-        top = arranged[:, -shares.shape[1] :]
-        np.copyto(top, top + shares * (stacked[:, -1:] - top), where=shares > 0)
-        np.copyto(arranged, np.float32(np.nan), where=column.skipped >= shape[1])
+        values, count = self._at_each_level(values), self.heights.shape[1]
+        times, _, *plane = np.broadcast_shapes(self.heights.shape, values.shape, anchor.shape)
+        layers = min(self.layers or count + 1, count + 1)
+        arranged = np.empty((times, layers, *plane), np.result_type(values, anchor))
+        arranged[:, :1] = anchor
+        for layer in range(1, layers):
+            into = arranged[:, layer : layer + 1]
+            into[...] = self._above_ground(values, layer - 1, max(count - 2, 0))
+            if layer + self._most_skipped >= count:
+                np.copyto(into, anchor, where=self.skipped == count - 1)
+                share = np.divide(self.skipped + layer - (count - 1), self.skipped + 1, dtype="f4")
+                np.copyto(into, into + share * (values[:, -1:] - into), where=share > 0)
+        if self._most_skipped >= count:
+            np.copyto(arranged, np.float32(np.nan), where=self.skipped >= count)
         return arranged
 
+    def _at_each_level(self, values: Array) -> Array:
+        times, _, *plane = values.shape
+        return np.ascontiguousarray(np.broadcast_to(values, (times, self.heights.shape[1], *plane)))
+
     @cached_property
-    def _recipe(self) -> tuple[Array, Array]:
-        """Where each layer lies among the stacked values, and the top layers' share of the last."""
-        times, count, rows, columns = self.heights.shape
-        start = np.broadcast_to(self.skipped, (times, 1, rows, columns)).astype(np.int16)
-        place = start + np.arange(count + 1, dtype=np.int16)[:, None, None]
-        below = np.minimum(place, count - 1)
-        divided = slice(max(count - int(start.max()), 0), None)
-        shares = np.divide(place[:, divided] - below[:, divided], start + 1, dtype=np.float32)
-        cells = np.arange(rows * columns).reshape(rows, columns)
-        first = np.arange(times).reshape(-1, 1, 1, 1) * ((count + 1) * cells.size) + cells
-        return first + below * np.intp(cells.size), shares
+    def _most_skipped(self) -> int:
+        return int(self.skipped.max())
+
+    def _above_ground(self, values: Array, level: int, top: int) -> Array:
+        """So many levels above each column's first, but at none above `top`."""
+        times, count, rows, columns = values.shape
+        step = np.intp(rows * columns)
+        if values.shape not in self._starts:
+            hours = np.arange(times).reshape(-1, 1, 1, 1) * count
+            cells = np.arange(step).reshape(rows, columns)
+            self._starts[values.shape] = (hours + self.skipped) * step + cells
+        starts = self._starts[values.shape]
+        if level + self._most_skipped <= top:
+            return values.ravel()[level * step :].take(starts)
+        return values.take(starts + np.minimum(level, top - self.skipped) * step)
 
 
 def _column(heights: Array, pressure: Array, surface_pressure: Array | None) -> IsobaricColumn:
     buried = heights < CLEARANCE
     if surface_pressure is None:
         buried |= np.isnan(heights)
+        skipped = np.logical_and.accumulate(buried, axis=1).sum(1, np.int16, keepdims=True)
     else:
         buried = buried | ~(pressure < 0.998 * surface_pressure)
-    # Whatever lies under a buried level is buried too.
-    count = buried.shape[1]
-    highest = count - np.argmax(buried[:, ::-1], axis=1, keepdims=True)
-    if surface_pressure is None:
-        highest = np.cumprod(buried, axis=1).sum(axis=1, keepdims=True)
-    skipped = np.where(buried.any(axis=1, keepdims=True), highest, 0)
+        # Whatever lies under a buried level is buried too.
+        numbers = np.arange(1, buried.shape[1] + 1, dtype=np.int16).reshape(-1, 1, 1)
+        skipped = (buried * numbers).max(axis=1, keepdims=True)
     return IsobaricColumn(np.broadcast_to(heights, buried.shape), skipped)
 
 

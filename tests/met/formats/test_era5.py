@@ -63,6 +63,26 @@ def test_levels_below_ground_have_no_influence(tmp_path, dropped, change):
     xr.testing.assert_identical(read_pair(tmp_path, spoilt, single), expected)
 
 
+@pytest.mark.filterwarnings("ignore::gridplume.GridplumeWarning")
+@pytest.mark.parametrize("layers", [1, 3, 5, 7])
+def test_ground_that_buries_most_levels_leaves_true_layers_or_none(tmp_path, layers):
+    levels, single = era5_datasets()
+    read_pair(tmp_path, levels.isel(pressure_level=slice(6)), single)
+    reader = reader_of(tmp_path)
+    met = reader.read(slice(None), sorted(reader.fields), levels=layers)
+    room = era5.standard_altitude(87_500) - era5.terrain((4, 5))
+    assert (room < 20).any() and ((room > 20) & (room < 200)).any()  # No level, and a single one.
+    assert (met.height.notnull() == (room > 20)[None, None]).all()
+    clear = met.height.values[..., room > 20]
+    assert (np.diff(clear, axis=1) > 0).all()
+    assert_allclose(clear[:, 0], 10)
+    assert_allclose(met.wind_speed, era5.wind(met.height), atol=0.01)
+    altitude = met.height + era5.terrain((4, 5))
+    assert_allclose(met.air_temperature, era5.standard_temperature(altitude), atol=0.01)
+    if layers == 7:
+        assert_allclose(clear[0, -1], room[room > 20], atol=0.01)
+
+
 def test_the_2m_and_10m_values_anchor_the_profile(tmp_path):
     levels, single = era5_datasets()
     single["t2m"] -= 6
