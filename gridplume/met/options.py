@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypedDict
 
@@ -25,9 +26,16 @@ from gridplume.met.fields import AXES, QUANTITIES
 from gridplume.options import Options, paths_as_list, suggest
 from gridplume.units import convert
 
+
+def _path_or_url(given: object) -> object:
+    if not isinstance(given, str | PathLike | Url):
+        raise ValueError(f"{given!r} is no path or URL. Give them as text, in one flat list.")
+    return given if isinstance(given, Url) else Url.read(given) or given
+
+
 _MetPath = Annotated[
     Path | InstanceOf[Url],
-    BeforeValidator(lambda given: given if isinstance(given, Url) else Url.read(given) or given),
+    BeforeValidator(_path_or_url),
     PlainSerializer(lambda path: str(path), when_used="json"),
 ]
 MetPaths = list[_MetPath]

@@ -178,6 +178,12 @@ def test_a_login_in_the_wrong_place_reaches_no_message(server, folder, tmp_path)
     assert reader_of(f" {url}").urls == [f"{server.url}/era5.zarr"]
 
 
+@pytest.mark.parametrize("entry", [["a.nc", "b.nc"], 2020, None])
+def test_an_entry_that_is_no_path_gets_one_line(entry):
+    with pytest.raises(InputError, match=r"^[^\n]*met\.paths\.1: .* in one flat list\.$"):
+        load_config({"met": ["c.nc", entry], "sources": "stacks.csv"})
+
+
 def test_a_key_with_a_slash_is_hidden_too():
     assert str(Url("s3://KEY:ab/cd@bucket/era5.zarr")) == "s3://bucket/era5.zarr"
     assert str(Url("http://host:80/data@2024/era5.zarr")) == "http://host:80/data@2024/era5.zarr"
