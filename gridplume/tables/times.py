@@ -34,14 +34,17 @@ def read_times(
     hours: np.ndarray | None = None,
     owners: np.ndarray | None = None,
     remedy: str = "",
+    own_offsets: bool = True,
 ) -> np.ndarray:
     """UTC times, NaT where a problem is recorded. Those with no offset of their own are in `zone`.
 
     `hours` are added to the clock time. When clocks go back, each of the `owners` has the earlier
-    hour in its first row with that time, and the later hour in its second.
+    hour in its first row with that time, and the later hour in its second. Without `own_offsets`,
+    every time is in `zone`.
     """
     cells = table.columns[column]
     if pa.types.is_timestamp(cells.type):
+        cells = cells if own_offsets else pc.local_timestamp(cells)
         # Spreadsheets leave times a hair short of the hour.
         clock = np.array(
             as_numpy(pc.round_temporal(cells.cast(pa.timestamp(cells.type.unit)), unit="second")),
@@ -51,7 +54,8 @@ def read_times(
         table.refuse(column, np.isnat(clock), "is blank", "Give every row a time.")
     else:
         codes, texts = encode(table.cells(column))
-        clock, stated, doubtful = (part[codes] for part in _parse_all(texts.tolist(), time_format))
+        parsed = _parse_all(texts.tolist(), time_format, own_offsets)
+        clock, stated, doubtful = (part[codes] for part in parsed)
         orders = setting('time_format = "%d/%m/%Y %H:%M"` or `time_format = "%m/%d/%Y %H:%M"')
         remedy = remedy or f"Write it as 2024-03-01 13:00, or describe it, as with {orders}."
         table.refuse(column, doubtful, "could have the day or the month first", remedy)
@@ -78,8 +82,8 @@ def read_times(
 def read_dates(
     table: Table, column: int, time_format: str | None = None, remedy: str = ""
 ) -> np.ndarray:
-    """The midnights of a column of days, whatever time of day a spreadsheet has given them."""
-    times = read_times(table, column, time_format=time_format, remedy=remedy)
+    """The midnights of a column of days, whatever time of day or offset an export has added."""
+    times = read_times(table, column, time_format=time_format, remedy=remedy, own_offsets=False)
     return times.astype("datetime64[D]").astype(_SECONDS)
 
 
@@ -104,11 +108,15 @@ def local_to_utc(clock: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarra
     return np.minimum(one, other)[codes], np.maximum(one, other)[codes]
 
 
-def _parse_all(texts: list[str], time_format: str | None) -> tuple[np.ndarray, ...]:
+def _parse_all(
+    texts: list[str], time_format: str | None, own_offsets: bool
+) -> tuple[np.ndarray, ...]:
     """Times, whether each has its own offset, and whether its day and month are in doubt."""
 
     def parse(*, day_first: bool) -> tuple[np.ndarray, np.ndarray]:
         stamps = [_parse(text, time_format, day_first=day_first) for text in texts]
+        if not own_offsets:
+            stamps = [stamp and stamp.tz_localize(None) for stamp in stamps]
         clock = [stamp.tz_convert(None) if stamp and stamp.tz else stamp for stamp in stamps]
         stated = np.array([bool(stamp and stamp.tz) for stamp in stamps], bool)
         return pd.DatetimeIndex(clock).round("s").to_numpy(_SECONDS), stated

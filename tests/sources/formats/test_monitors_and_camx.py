@@ -1,11 +1,13 @@
 """Monitor data and CAMx's point files: as they are saved, at the limits, and damaged."""
 
 import gzip
+import io
 import random
 import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -53,6 +55,19 @@ def monitored(tmp_path):
 def test_ways_of_saving_monitor_data(monitored, kind, way):
     found = monitored(WAYS[way](MONITORS[kind]), oris="3.0" if way == "Windows" else 3)
     assert found == pytest.approx([2, 2, 0, 0])
+
+
+@pytest.mark.parametrize("added", ["T00:00:00+02:00", "T00:00:00Z", " 20:00-06:00"])
+def test_a_date_is_the_day_written_whatever_its_offset(monitored, added):
+    text = MONITORS["CAMPD"].replace("-07-02", f"-07-02{added}")
+    assert monitored(text) == pytest.approx([2, 2, 0, 0])
+
+
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "America/Chicago", None])
+def test_a_typed_date_is_the_day_in_its_own_zone(monitored, zone):
+    rows = pd.read_csv(io.StringIO(MONITORS["CAMPD"]), parse_dates=["Date"])
+    parquet = rows.assign(Date=rows.Date.dt.tz_localize(zone)).to_parquet()
+    assert monitored(parquet) == pytest.approx([2, 2, 0, 0])
 
 
 def test_monitors_keep_to_the_countys_clock_beside_files_in_utc(monitored, tmp_path):
