@@ -330,6 +330,20 @@ def test_no_setting_is_offered_where_none_can_help(tmp_path, stacks, says):
     assert says in message and "[sources]" not in message
 
 
+@pytest.mark.parametrize(
+    ("names", "are_times"),
+    [
+        ([f"SO2_{hour:02}" for hour in range(24)], True),
+        ([f"NOx {month}" for month in range(1, 13)], True),
+        (["CFC-11", "CFC-12", "CFC-13", "PM", "PM_10"], False),
+    ],
+)
+def test_a_long_run_of_numbered_columns_is_doubted(tmp_path, names, are_times):
+    stacks = with_column(",".join(f"{name} [kg/h]" for name in names), ",".join("1" * len(names)))
+    said = attempt(tmp_path, stacks, {})[1]
+    assert ["several times" in message for message in said] == [True] * are_times
+
+
 def test_an_elevation_is_doubted_as_a_height(tmp_path):
     options = {"columns": {"stack_height": "Elevation"}}
     (message,) = attempt(tmp_path, BARE.replace("stack_height", "Elevation"), options)[1]

@@ -1,6 +1,7 @@
 """A table's emissions: a column for each pollutant, or a row for each, with a column to name it."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -47,6 +48,8 @@ _QUALIFIER = re.compile(
     r"|allowable|potential|jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?"
     r"|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?)(?![^\W_])"
 )
+# A bare number is a month or an hour only in so long a run: CFC-11 and CFC-12 are two gases.
+_NUMBERED, _MANY_NUMBERED = re.compile(r"(.+?)[ _.-]([01]?\d|2[0-4])"), 12
 _AS_ELEMENT = re.compile(r"(?i)(nh3|no[x2]?|n2o|so[x2]|co2?|ch4)(?:[-_]|[ _]\(?as[ _])([nsc])\)?")
 _SCALED = re.compile(r"(?i)(.+?)[ _]\(?(?:[x×*] ?1,?000|in[ _]thousands?)\)?")
 _UNIT_COLUMN = re.compile(
@@ -300,8 +303,12 @@ class EmissionColumns:
 
     def _warn_of_one_pollutant_in_parts(self) -> None:
         stems: dict[str, list[str]] = {}
+        numbered = {at: _NUMBERED.fullmatch(name) for at, (name, _) in self._rates.items()}
+        runs = Counter(found[1] for found in numbered.values() if found)
         for position, (name, _) in self._rates.items():
             stem = _QUALIFIER.sub("", name).strip(" _-")
+            if (found := numbered[position]) and runs[found[1]] >= _MANY_NUMBERED:
+                stem = found[1]
             if name.casefold() not in map(str.casefold, self.options.rename):
                 stems.setdefault(stem and identity(stem), []).append(self.table.headers[position])
         if alike := [name for own in stems.values() if len(own) > 1 for name in own]:
