@@ -44,7 +44,8 @@ def read_times(
     """
     cells = table.columns[column]
     if pa.types.is_timestamp(cells.type):
-        cells = cells if own_offsets else pc.local_timestamp(cells)
+        if not own_offsets:  # Older pyarrow has no local time for a zone such as +02:00.
+            cells = pa.array(cells.to_pandas().dt.tz_localize(None))
         # Spreadsheets leave times a hair short of the hour.
         clock = np.array(
             as_numpy(pc.round_temporal(cells.cast(pa.timestamp(cells.type.unit)), unit="second")),

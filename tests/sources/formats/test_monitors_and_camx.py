@@ -63,7 +63,7 @@ def test_a_date_is_the_day_written_whatever_its_offset(monitored, added):
     assert monitored(text) == pytest.approx([2, 2, 0, 0])
 
 
-@pytest.mark.parametrize("zone", ["Asia/Tokyo", "America/Chicago", None])
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "America/Chicago", "+02:00", None])
 def test_a_typed_date_is_the_day_in_its_own_zone(monitored, zone):
     rows = pd.read_csv(io.StringIO(MONITORS["CAMPD"]), parse_dates=["Date"])
     parquet = rows.assign(Date=rows.Date.dt.tz_localize(zone)).to_parquet()
