@@ -36,8 +36,8 @@ def _from_ground(values: Array) -> Array:
     return stack(np.zeros((1, 1, 1, 1), np.float32), values)
 
 
-def midway(values: Array) -> Array:
-    middle = values[:, 1:] + values[:, :-1]
+def midway(values: Array, out: Array | None = None) -> Array:
+    middle = np.add(values[:, 1:], values[:, :-1], out=out)
     middle *= 0.5
     return middle
 
@@ -110,8 +110,7 @@ def interfaces_from_tops(tops: Array) -> Array:
 def interfaces_from_centres(height: Array) -> Array:
     times, count, *plane = height.shape
     interfaces = np.empty((times, count + 1, *plane), height.dtype)
-    inner = np.add(height[:, 1:], height[:, :-1], out=interfaces[:, 1:-1])
-    inner *= 0.5
+    midway(height, out=interfaces[:, 1:-1])
     interfaces[:, 0] = 0
     interfaces[:, -1] = 2 * height[:, -1] - interfaces[:, -2]
     return interfaces

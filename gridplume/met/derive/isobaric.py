@@ -26,6 +26,7 @@ class IsobaricColumn:
     skipped: Array
     # How many of the lowest layers are made. None: all.
     layers: int | None = None
+    # For values of each shape: the flat place of each column's first level above the ground.
     _starts: dict[tuple[int, ...], Array] = field(default_factory=dict, init=False)
 
     def lowest(self, values: Array) -> Array:
@@ -42,7 +43,7 @@ class IsobaricColumn:
         for layer in range(1, layers):
             into = arranged[:, layer : layer + 1]
             into[...] = self._above_ground(values, layer - 1, max(count - 2, 0))
-            if layer + self._most_skipped >= count:
+            if layer + self._most_skipped >= count:  # Some columns divide their top interval.
                 np.copyto(into, anchor, where=self.skipped == count - 1)
                 share = np.divide(self.skipped + layer - (count - 1), self.skipped + 1, dtype="f4")
                 np.copyto(into, into + share * (values[:, -1:] - into), where=share > 0)
