@@ -344,6 +344,15 @@ def test_a_long_run_of_numbered_columns_is_doubted(tmp_path, names, are_times):
     assert ["several times" in message for message in said] == [True] * are_times
 
 
+def test_columns_by_hour_keep_their_mass_in_the_long_table_that_is_advised(tmp_path):
+    header = ",".join(f"SO2_{hour:02} [kg/h]" for hour in range(24))
+    (message,) = attempt(tmp_path, with_column(header, ",".join(map(str, range(24)))), {})[1]
+    assert re.search("hours or months.*long table.*`hourly`", message)
+    rows = [f"2020-03-02 {hour:02}:00,{hour}" for hour in range(24)]
+    sources, said = attempt(tmp_path, BARE, timed("time,SO2 [kg/h]", *rows))
+    assert not said and measured(sources, "SO2") == pytest.approx(276)
+
+
 def test_an_elevation_is_doubted_as_a_height(tmp_path):
     options = {"columns": {"stack_height": "Elevation"}}
     (message,) = attempt(tmp_path, BARE.replace("stack_height", "Elevation"), options)[1]

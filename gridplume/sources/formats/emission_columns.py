@@ -314,9 +314,10 @@ class EmissionColumns:
         if alike := [name for own in stems.values() if len(own) > 1 for name in own]:
             warn(
                 f"{self.table.origin}: {listed(alike, 6)} look like one pollutant at several times "
-                "or limits, but each is read as a pollutant of its own. List all but one in "
-                f"{setting('ignore_columns')}, and `rename` that. Values by time go in a long "
-                "table."
+                "or limits, but each is read as a pollutant of its own. If they are years or "
+                f"limits, list all but one in {setting('ignore_columns')}, and `rename` that. If "
+                "they are hours or months, all are needed: move them to a long table, with "
+                "columns for the id, the time and the pollutant, and give it as `hourly`."
             )
 
     def _header_rate(self, position: int, emitted: str = "") -> tuple[str, Rate] | None:
